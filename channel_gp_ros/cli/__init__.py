@@ -1,0 +1,1 @@
+"""The channel-gp command, its plots and its report."""

@@ -1,0 +1,1 @@
+"""From a model to positions: link objectives, the workspace, searches and assignment."""

@@ -1,0 +1,1 @@
+"""A simulated site and fleet, whose true channel is known."""

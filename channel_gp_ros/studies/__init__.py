@@ -1,0 +1,1 @@
+"""Seeded experiments that compare the methods."""
