@@ -1,0 +1,13 @@
+"""Every node's groups of settings: together, all that a team file may hold."""
+
+from channel_gp_ros.team.learner_settings import LearnerSettings
+from channel_gp_ros.team.monitor_settings import MonitorSettings
+from channel_gp_ros.team.parameters import Settings
+from channel_gp_ros.team.settings import TeamSettings
+
+NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
+    "channel_learner": (TeamSettings, LearnerSettings),
+    "rssi_monitor": (TeamSettings, MonitorSettings),
+}
+
+ALL_SETTINGS = tuple(dict.fromkeys(group for groups in NODE_SETTINGS.values() for group in groups))

@@ -1,0 +1,60 @@
+"""Parameters of `channel_learner`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
+from channel_gp_ros.team.parameters import Settings, setting
+
+
+@dataclass(frozen=True)
+class PriorSettings(Settings):
+    """The channel assumed before any reading."""
+
+    l0_dbm: float = setting(
+        PathLossPrior.l0_dbm, "Assumed power at 1 m.", minimum=-200.0, maximum=100.0
+    )
+    path_loss_exponent: float = setting(
+        PathLossPrior.path_loss_exponent, "Assumed path-loss exponent.", above=0.0, maximum=10.0
+    )
+    shadowing_std_db: float = setting(
+        PathLossPrior.shadowing_std_db, "Assumed spread of the shadowing.", above=0.0, maximum=50.0
+    )
+    decorrelation_m: float = setting(
+        PathLossPrior.decorrelation_m, "Assumed reach of the shadowing's correlation.", above=0.0
+    )
+
+
+@dataclass(frozen=True)
+class LearnerSettings(Settings):
+    """What is learnt, how often, and where it is kept."""
+
+    state_dir: str = setting(
+        "", "Folder of `measurements.csv`, from which a restart resumes. Empty keeps nothing."
+    )
+    method: str = setting(
+        "ugp",
+        "The estimator. The others are too slow to refit while driving.",
+        choices=("ugp", "ugp-paper", "cgp", "gagp", "frk"),
+    )
+    refit_period_s: float = setting(
+        2.0, "Shortest time between two published models, on the wall clock.", above=0.0
+    )
+    forgetting_time_s: float | None = setting(
+        None, "Age at which a reading's weight has fallen to 1/e. Unset forgets nothing.", above=0.0
+    )
+    wait_for_data: bool = setting(
+        False, "Ignore `prior`, and publish no model until there are readings enough for a fit."
+    )
+    prior: PriorSettings = field(default_factory=PriorSettings)
+
+    def fit_settings(self) -> FitSettings:
+        """These settings as the estimators take them."""
+        prior = PathLossPrior(
+            self.prior.l0_dbm,
+            self.prior.path_loss_exponent,
+            self.prior.shadowing_std_db,
+            self.prior.decorrelation_m,
+        )
+        return FitSettings(None if self.wait_for_data else prior, self.forgetting_time_s)
