@@ -1,0 +1,93 @@
+"""Walls, as the radio, the map and Gazebo all see them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from channel_gp_ros.arrays import Bools, Floats
+from channel_gp_ros.planning.occupancy import FREE, OCCUPIED, OccupancyMap
+
+Point = tuple[float, float]
+Bounds = tuple[float, float, float, float]
+"""x_min, y_min, x_max, y_max"""
+
+WALL_THICKNESS_M = 0.3
+_MAP_RESOLUTION_M = 0.25
+
+
+@dataclass(frozen=True)
+class Wall:
+    """A straight wall that stops robots and weakens every link that crosses it."""
+
+    start_m: Point
+    end_m: Point
+    loss_db: float
+
+    @property
+    def length_m(self) -> float:
+        return math.dist(self.start_m, self.end_m)
+
+    @property
+    def centre_m(self) -> Point:
+        return (self.start_m[0] + self.end_m[0]) / 2, (self.start_m[1] + self.end_m[1]) / 2
+
+    @property
+    def heading_rad(self) -> float:
+        return math.atan2(self.end_m[1] - self.start_m[1], self.end_m[0] - self.start_m[0])
+
+    def is_crossed(self, tx_xy_m: Floats, rx_xy_m: Floats) -> Bools:
+        """Tell which straight lines from tx to rx pass through the wall."""
+        (tx_along, tx_across), (rx_along, rx_across) = self._local(tx_xy_m), self._local(rx_xy_m)
+        # The line meets the wall's axis at this over (tx_across − rx_across) from the centre.
+        meeting = tx_across * rx_along - rx_across * tx_along
+        return np.asarray(
+            ((tx_across > 0) != (rx_across > 0))
+            & (np.abs(meeting) <= np.abs(tx_across - rx_across) * self.length_m / 2)
+        )
+
+    def clearance_m(self, xy_m: Floats) -> Floats:
+        """Distance from each place to the wall's surface; 0 inside it."""
+        along, across = self._local(xy_m)
+        beyond_ends = np.maximum(np.abs(along) - (self.length_m + WALL_THICKNESS_M) / 2, 0)
+        return np.hypot(beyond_ends, np.maximum(np.abs(across) - WALL_THICKNESS_M / 2, 0))
+
+    def _local(self, xy_m: Floats) -> tuple[Floats, Floats]:
+        cos, sin = np.subtract(self.end_m, self.start_m) / self.length_m
+        x, y = xy_m[..., 0] - self.centre_m[0], xy_m[..., 1] - self.centre_m[1]
+        return cos * x + sin * y, cos * y - sin * x
+
+
+@dataclass(frozen=True)
+class FloorPlan:
+    """A rectangular site and the walls on it. Positions are (..., 2) arrays, which broadcast."""
+
+    bounds_m: Bounds
+    walls: tuple[Wall, ...] = ()
+
+    def wall_loss_db(self, tx_xy_m: Floats, rx_xy_m: Floats) -> Floats:
+        """The summed loss of the walls on each straight line (the multi-wall model)."""
+        loss_db = np.zeros(np.broadcast_shapes(tx_xy_m.shape, rx_xy_m.shape)[:-1])
+        for wall in self.walls:
+            loss_db += wall.loss_db * wall.is_crossed(tx_xy_m, rx_xy_m)
+        return loss_db
+
+    def clearance_m(self, xy_m: Floats) -> Floats:
+        """Distance from each place to the nearest wall."""
+        nearest_m = np.full(xy_m.shape[:-1], np.inf)
+        for wall in self.walls:
+            nearest_m = np.minimum(nearest_m, wall.clearance_m(xy_m))
+        return nearest_m
+
+    @cached_property
+    def occupancy(self) -> OccupancyMap:
+        """The map that robots navigate by. Every cell that a wall reaches into is occupied."""
+        low_m, high_m = np.reshape(self.bounds_m, (2, 2))
+        columns, rows = np.ceil((high_m - low_m) / _MAP_RESOLUTION_M).astype(int)
+        empty = OccupancyMap(np.full((rows, columns), FREE), _MAP_RESOLUTION_M, low_m)
+        centres_m = empty.centre_of(*np.indices((rows, columns)))
+        walled = self.clearance_m(centres_m) < _MAP_RESOLUTION_M / 2
+        return OccupancyMap(np.where(walled, OCCUPIED, FREE), _MAP_RESOLUTION_M, low_m)

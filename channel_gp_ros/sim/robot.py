@@ -1,0 +1,155 @@
+"""One simulated robot: where it is, where it thinks it is, and how it gets to its goal."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from channel_gp_ros.arrays import Floats
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.sim.localisation import Localiser
+from channel_gp_ros.sim.site import Site
+
+BODY_RADIUS_M = 0.2
+ROUTE_CLEARANCE_M = 0.45  # leaves a wheeled robot room to cut corners
+GOAL_TOLERANCE_M = 0.25  # Nav2's default
+MAX_TURN_RATE_RAD_S = 2.0
+
+_LOOK_AHEAD_M = 0.6
+_STRAYED_M = 3 * _LOOK_AHEAD_M
+_TURN_GAIN_PER_S = 2.5
+_APPROACH_GAIN_PER_S = 2.0
+_SIGHT_STEP_M = 0.05
+
+
+class Velocity(NamedTuple):
+    """A command to a differential drive."""
+
+    forward_m_s: float = 0.0
+    turn_rad_s: float = 0.0
+
+
+class Robot:
+    """A robot that chases a point along its route, by `glide` or, with real wheels, by `steer`.
+
+    It senses nearby walls perfectly, so it never hits one, but it stops where it believes the
+    goal to be. A badly localised robot therefore ends up off its goal by its localisation error.
+    """
+
+    def __init__(
+        self, name: str, site: Site, xy_m: ArrayLike, speed_m_s: float, rng: np.random.Generator
+    ) -> None:
+        self.xy_m = np.array(xy_m, dtype=float)
+        self.heading_rad = 0.0
+        self.speed_m_s = speed_m_s
+        self._map = site.plan.occupancy
+        self._roadmap = self._map.roadmap(ROUTE_CLEARANCE_M)
+        if not self._map.clearance_m(self.xy_m) >= BODY_RADIUS_M:
+            x, y = self.xy_m
+            free_x, free_y = self._roadmap.nearest_drivable(np.nan_to_num(self.xy_m))
+            raise InputError(
+                f"'{name}' starts at ({x:g}, {y:g}), in a wall or off the floor plan: "
+                f"move it, for example to ({free_x:g}, {free_y:g})"
+            )
+        self.localiser = Localiser(site.localisation, self.xy_m, rng)
+        self._goal_m: Floats | None = None
+        self._corners_m: deque[Floats] = deque()
+        self._chased_m = self.xy_m
+
+    @property
+    def believed_xy_m(self) -> Floats:
+        return self.xy_m + self.localiser.error_m
+
+    @property
+    def is_driving(self) -> bool:
+        return self._goal_m is not None or bool(self._corners_m)
+
+    def go_to(self, goal_m: ArrayLike) -> bool:
+        """Head for a goal round the walls. If there is no way, carry on as before and say False."""
+        wanted_m = np.array(goal_m, dtype=float)
+        if not np.isfinite(wanted_m).all() or self._map.clearance_m(wanted_m) == 0:
+            return False
+        roomy_m = self._roadmap.nearest_drivable(wanted_m)
+        if not self._roadmap.reachable(self.xy_m, roomy_m).all():
+            return False
+        self.follow([])
+        self._goal_m = roomy_m
+        return True
+
+    def follow(self, corners_m: ArrayLike) -> None:
+        """Drive through these true positions in straight lines, as under remote control."""
+        self._goal_m = None
+        self._corners_m = deque(np.array(corners_m, dtype=float).reshape(-1, 2))
+        self._chased_m = self.xy_m
+
+    def glide(self, duration_s: float) -> None:
+        """Drive for a short time at full speed, turning on the spot in no time."""
+        self._plan_next_leg()
+        if self._corners_m:
+            self._advance(self.speed_m_s * duration_s)
+            east_m, north_m = self._chased_m - self.xy_m
+            self.move(self._chased_m, math.atan2(north_m, east_m), duration_s)
+
+    def move(self, xy_m: Floats, heading_rad: float, duration_s: float) -> None:
+        """Take note that the robot has driven to this true pose."""
+        self.xy_m, self.heading_rad = xy_m, heading_rad
+        self.localiser.drive(xy_m, duration_s)
+
+    def steer(self) -> Velocity:
+        """The wheel command that follows the route from the present pose."""
+        gap_m = math.dist(self.xy_m, self._chased_m)
+        if gap_m > _STRAYED_M:  # pushed, or dragged in the simulator's window
+            self._rejoin_route()
+        elif gap_m < GOAL_TOLERANCE_M:
+            self._plan_next_leg()
+        self._advance(_LOOK_AHEAD_M - math.dist(self.xy_m, self._chased_m))
+        east_m, north_m = self._chased_m - self.xy_m
+        gap_m = math.hypot(east_m, north_m)
+        if gap_m < GOAL_TOLERANCE_M and not self._corners_m:
+            return Velocity()
+        bearing_rad = math.remainder(math.atan2(north_m, east_m) - self.heading_rad, math.tau)
+        facing = math.cos(min(2 * abs(bearing_rad), math.pi / 2))  # turns on the spot past 45°
+        turn_rad_s = min(_TURN_GAIN_PER_S * abs(bearing_rad), MAX_TURN_RATE_RAD_S)
+        return Velocity(
+            facing * min(self.speed_m_s, _APPROACH_GAIN_PER_S * gap_m),
+            math.copysign(turn_rad_s, bearing_rad),
+        )
+
+    def _advance(self, distance_m: float) -> None:
+        """Move the chased point along the route."""
+        while self._corners_m and distance_m > 0:
+            leg_m = self._corners_m[0] - self._chased_m
+            length_m = math.hypot(*leg_m)
+            if length_m > distance_m:
+                self._chased_m = self._chased_m + leg_m * distance_m / length_m
+            else:
+                self._chased_m = self._corners_m.popleft()
+            distance_m -= length_m
+
+    def _plan_next_leg(self) -> None:
+        """At the end of a route, park or correct for how the error has drifted meanwhile."""
+        if self._goal_m is None or self._corners_m:
+            return
+        target_m = self._last_free_point(self._goal_m, self._goal_m - self.localiser.error_m)
+        if math.dist(self.xy_m, target_m) < GOAL_TOLERANCE_M:
+            self.follow([])
+        elif (route_m := self._roadmap.route(self.xy_m, target_m)) is None:
+            self.follow([])
+        else:
+            self._corners_m, self._chased_m = deque(route_m[1:]), self.xy_m
+
+    def _rejoin_route(self) -> None:
+        self._chased_m = self.xy_m
+        if self._corners_m:
+            detour_m = self._roadmap.route(self.xy_m, self._corners_m.popleft())
+            self._corners_m.extendleft([] if detour_m is None else detour_m[:0:-1])
+
+    def _last_free_point(self, start_m: Floats, end_m: Floats) -> Floats:
+        """Where a straight drive from start to end is stopped by a wall, if it is."""
+        points_m = np.linspace(start_m, end_m, int(math.dist(start_m, end_m) / _SIGHT_STEP_M) + 2)
+        free = np.logical_and.accumulate(self._map.clearance_m(points_m) >= ROUTE_CLEARANCE_M)
+        return np.asarray(points_m[max(free.sum() - 1, 0)])

@@ -1,0 +1,115 @@
+"""The mission: a scout drives through a depot, and three relays keep it linked to its base.
+
+These walls are the only definition of the building. The radio, the occupancy map and the
+Gazebo world are all derived from them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+
+from channel_gp_ros.sim.fleet import Fleet
+from channel_gp_ros.sim.floor_plan import FloorPlan, Point, Wall
+from channel_gp_ros.sim.localisation import Localisation
+from channel_gp_ros.sim.radio import Radio
+from channel_gp_ros.sim.shadowing import ShadowingField
+from channel_gp_ros.sim.site import Site
+
+# Typical losses at 2.4 GHz.
+_PLASTERBOARD_DB, _BRICK_DB, _CONCRETE_DB = 3.0, 7.0, 12.0
+
+
+def _walls(loss_db: float, *lines: list[Point]) -> tuple[Wall, ...]:
+    return tuple(Wall(start, end, loss_db) for line in lines for start, end in pairwise(line))
+
+
+DEPOT = FloorPlan(
+    (-0.5, -0.5, 80.5, 40.5),
+    _walls(_CONCRETE_DB, [(0, 0), (80, 0), (80, 40), (0, 40), (0, 0)])
+    # West wing: six offices on a corridor.
+    + _walls(_PLASTERBOARD_DB, [(0, 18), (3, 18)], [(6, 18), (12, 18)], [(15, 18), (21, 18)])
+    + _walls(_PLASTERBOARD_DB, [(0, 22), (3, 22)], [(6, 22), (12, 22)], [(15, 22), (21, 22)])
+    + _walls(_PLASTERBOARD_DB, [(24, 18), (26, 18)], [(9, 0), (9, 18)], [(18, 0), (18, 18)])
+    + _walls(_PLASTERBOARD_DB, [(24, 22), (26, 22)], [(9, 22), (9, 40)], [(18, 22), (18, 40)])
+    # Two fire walls, with one door and with two.
+    + _walls(_CONCRETE_DB, [(26, 0), (26, 18)], [(26, 22), (26, 40)])
+    + _walls(_CONCRETE_DB, [(54, 0), (54, 8)], [(54, 12), (54, 31)], [(54, 35), (54, 40)])
+    # Between them: a locked plant room, the hall to its north and a workshop to its south.
+    + _walls(_CONCRETE_DB, [(34, 13), (46, 13), (46, 21), (34, 21), (34, 13)])
+    + _walls(_BRICK_DB, [(26, 26), (28, 26)], [(32, 26), (48, 26)], [(52, 26), (54, 26)])
+    + _walls(_BRICK_DB, [(26, 7), (38, 7)], [(42, 7), (54, 7)])
+    # East wing: stores.
+    + _walls(_BRICK_DB, [(54, 20), (73, 20)], [(77, 20), (80, 20)])
+    + _walls(_BRICK_DB, [(66, 0), (66, 14)], [(66, 27), (66, 40)]),
+)
+
+# A laser scanner finds too little to match in the bare hall.
+_LOCALISATION = Localisation(std_m=0.1, zones=(((26, 26, 54, 40), 3.0),))
+
+# Wi-Fi, whose 20 MHz span about three independently fading paths indoors.
+_RADIO = Radio(
+    noise_floor_dbm=-90.0, sensitivity_dbm=-88.0, fading_order=3.0, lost_share=0.1, whole_db=True
+)
+
+STARTS_M: Mapping[str, Point] = {
+    "base": (3.0, 8.0),
+    "relay1": (6.0, 10.0),
+    "relay2": (6.0, 8.0),
+    "relay3": (6.0, 6.0),
+    "scout": (4.5, 12.0),
+}
+SCOUT_ROUTE_M: tuple[Point, ...] = (
+    (4.5, 12.0), (4.5, 20.0), (30.0, 20.0), (30.0, 33.0),
+    (60.0, 33.0), (60.0, 23.0), (75.0, 23.0), (75.0, 5.0),
+)  # fmt: skip
+
+
+def depot_site(seed: int = 0) -> Site:
+    """The depot with one draw of its shadowing, which stands for furniture, shelves and stock."""
+    return Site(
+        DEPOT,
+        l0_dbm=-32.0,  # 8 dBm radiated, less 40 dB over the first metre
+        path_loss_exponent=2.5,  # antennas near the floor; the walls are counted on top
+        shadowing=ShadowingField.draw(std_db=5.0, decorrelation_m=4.0, seed=seed),
+        radio=_RADIO,
+        localisation=_LOCALISATION,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Mission:
+    """Who takes part, and where the scout drives."""
+
+    site: Site
+    seed: int
+    source: str = "base"
+    destination: str = "scout"
+    relays: tuple[str, ...] = ("relay1", "relay2", "relay3")
+    relay_speed_m_s: float = 1.0
+    scout_speed_m_s: float = 0.5
+    scout_route_m: tuple[Point, ...] = SCOUT_ROUTE_M
+    scout_stay_s: float = 60.0  # spent at the far end
+
+    @property
+    def duration_s(self) -> float:
+        """The scout's drive and its stay."""
+        length_m = sum(math.dist(*leg) for leg in pairwise(self.scout_route_m))
+        return length_m / self.scout_speed_m_s + self.scout_stay_s
+
+    def fleet(self) -> Fleet:
+        """The team in the base's office, with the scout setting off."""
+        names = (self.source, *self.relays, self.destination)
+        starts_m = {name: STARTS_M[name] for name in names}
+        fleet = Fleet(self.site, starts_m, self.relay_speed_m_s, self.seed)
+        scout = fleet.robots[self.destination]
+        scout.speed_m_s = self.scout_speed_m_s
+        scout.follow(self.scout_route_m)
+        return fleet
+
+
+def mission(seed: int = 0) -> Mission:
+    """The mission, with shadowing, fading and localisation errors drawn from this seed."""
+    return Mission(depot_site(seed), seed)
