@@ -1,0 +1,38 @@
+"""The library and the command, for pip. colcon builds from CMakeLists.txt instead."""
+
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = "channel_gp_ros"
+MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml"))
+DATA_FOLDERS = {f"{NAME}.{folder}": folder for folder in ("config", "resource")}
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.10",
+    packages=[*find_packages(include=[NAME, f"{NAME}.*"]), *DATA_FOLDERS],
+    package_dir=DATA_FOLDERS,
+    package_data={
+        "": ["*.css", "*.html"],
+        **{package: ["**/*"] for package in DATA_FOLDERS},
+    },
+    install_requires=[
+        "click>=8.0",
+        "joblib",
+        "matplotlib>=3.5",
+        "numpy>=1.21",
+        "Pillow",
+        "pyproj",
+        "PyYAML",
+        "rosbags>=0.10",
+        "scipy>=1.8",
+        "tqdm",
+        "transforms3d",
+    ],
+    entry_points={"console_scripts": [f"channel-gp = {NAME}.cli.main:main"]},
+)
