@@ -1,0 +1,208 @@
+"""Messages in, readings out: the one path that live topics and bags both take."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from channel_gp_ros.arrays import Bools, Floats, Ints
+from channel_gp_ros.channel.links import Links, Readings
+from channel_gp_ros.team.poses import TeamPoses
+from channel_gp_ros.team.repeats import RepeatFilter
+from channel_gp_ros.team.rssi_sources import RssiTopic, rssi_topics
+from channel_gp_ros.team.settings import TeamSettings
+from channel_gp_ros.team.topics import CLOCK_REWIND_S, UNREADABLE, Handler, SkewWatch, Topic
+from channel_gp_ros.team.track import as_places
+
+REPEATED = "already counted (a duplicate, or the clock was set back)"
+
+_WEAKEST_DBM = -200.0
+_POSE_LATENCY_S = 0.1
+_MAX_WAITING = 100_000
+_STRANGERS_NAMED = 5
+_ARRIVAL, _STAMP, _TX, _RX, _RSSI, _BELOW_FLOOR = _COLUMNS = range(6)
+
+
+class Intake:
+    """Pairs RSSI with poses by time.
+
+    `take` only checks and queues. `collect` pairs, a batch at a time, and gives the same rows
+    however often it is called, provided that it is called every few thousand messages.
+    """
+
+    def __init__(self, team: TeamSettings) -> None:
+        team.require_agents()
+        self.poses = TeamPoses(team, team.agents)
+        self.drops: Counter[str] = Counter()
+        """How many readings were dropped, by reason."""
+        self.strangers: deque[str] = deque(maxlen=_STRANGERS_NAMED)
+        """The latest ids that belong to no agent."""
+        self._team = team
+        self._sources = list(self.poses.sources.values())
+        self._names = np.array(team.agents, dtype=object)
+        self._index = {key: team.agents.index(name) for key, name in team.address_book().items()}
+        self._repeats = RepeatFilter()
+        self._skews = [SkewWatch(team.max_pose_gap_s) for _ in team.agents]
+        self._active_s = [-math.inf] * len(team.agents)  # when last heard, or heard from
+        self._reports = [False] * len(team.agents)
+        self._now_s = -math.inf
+        self._queued: list[float] = []  # rows end to end, which NumPy converts fastest
+        self._waiting: Floats = np.empty((0, len(_COLUMNS)))
+        self._paired_early: list[Readings] = []
+        self._rssi_topics = [
+            Topic(topic.name, "rssi", self._rssi_handler(topic), topic.type)
+            for topic in rssi_topics(team)
+        ]
+        self._handlers: dict[str, list[Handler]] = {}
+        for topic in self.poses.topics() + self._rssi_topics:
+            self._handlers.setdefault(topic.name, []).append(topic.take)
+
+    def topics(self, *, needed_only: bool = False) -> list[Topic]:
+        """What to listen to. `needed_only` leaves out TF, a busy topic, until a pose needs it."""
+        wanted = self.poses.topics(needed_only=needed_only) + self._rssi_topics
+        return [
+            replace(topic, take=self._taker(name))
+            for name, topic in {topic.name: topic for topic in wanted}.items()
+        ]
+
+    def take(self, topic: str, message: Any, arrival_s: float) -> None:
+        """Take in one message of any of `topics()`. No content makes this raise."""
+        if arrival_s < self._now_s - CLOCK_REWIND_S:
+            self._rewind(arrival_s)
+        self._now_s = arrival_s
+        for handler in self._handlers[topic]:
+            try:
+                handler(message, arrival_s)
+            except UNREADABLE as error:
+                detail = f" ({error.name!r} is missing)" if type(error) is AttributeError else ""
+                self.drops[f"unreadable message on {topic}{detail}: check its type and fields"] += 1
+
+    def collect(self, now_s: float = math.inf) -> Readings:
+        """Hand over the readings that have waited long enough for poses; by default, all."""
+        queued = np.array(self._queued, dtype=float).reshape(-1, len(_COLUMNS))
+        rows, self._queued = np.concatenate([self._waiting, queued]), []
+        early = rows[:, _ARRIVAL] > now_s - self._team.max_pose_gap_s - _POSE_LATENCY_S
+        due = max(int(np.argmax(np.append(early, True))), len(rows) - _MAX_WAITING)
+        self._waiting = rows[due:]
+        parts, self._paired_early = [*self._paired_early, self._pair(rows[:due])], []
+        return parts[0] if len(parts) == 1 else Readings.concatenate(parts)
+
+    def resume(self, readings: Readings) -> None:
+        """Take note of readings from an earlier run, so that none of them is counted again."""
+        tx, rx = (
+            np.array([self._index.get(name, -1) for name in end.radio_id], dtype=int)
+            for end in (readings.links.tx, readings.links.rx)
+        )
+        ours = (tx >= 0) & (rx >= 0) & np.isfinite(readings.time_s)
+        link, stamped = self._link(tx, rx)[ours], np.ones(ours.sum(), dtype=bool)
+        self._repeats.admit(link, readings.time_s[ours], readings.rssi_dbm[ours], stamped)
+        self._repeats.rewind()
+
+    def problems(self, now_s: float) -> list[str]:
+        """What an operator should know of poses, clocks and silent agents."""
+        found = self.poses.problems(now_s)
+        for index, source in enumerate(self._sources):
+            found += self._skews[index].describe(f"the readings of '{source.name}'")
+            if self._is_silent(index, now_s) and not source.is_overdue(now_s):
+                found.append(f"'{source.name}' has gone silent: it sends nothing and is not heard")
+        return found
+
+    def _taker(self, topic: str) -> Handler:
+        return lambda message, arrival_s: self.take(topic, message, arrival_s)
+
+    def _rssi_handler(self, topic: RssiTopic) -> Handler:
+        read, index, active_s = topic.read, self._index, self._active_s
+
+        def handle(message: Any, arrival_s: float) -> None:
+            report = read(message)
+            if report is None:
+                self.drops["marked invalid by its source"] += 1
+                return
+            tx_id, rx_id, rssi_dbm, below_floor, time_s = report
+            tx = index[tx_id] if tx_id in index else self._look_up(tx_id)
+            rx = index[rx_id] if rx_id in index else self._look_up(rx_id)
+            if tx < 0 or rx < 0:
+                self.drops["unknown sender or receiver: add it to agents or addresses"] += 1
+                return
+            active_s[rx], self._reports[rx] = arrival_s, True
+            if not below_floor:
+                active_s[tx] = arrival_s
+            elif not self._sources[tx].is_fixed and self._is_silent(tx, arrival_s):
+                # It may be switched off or anywhere else, which says nothing of this link.
+                self.drops[f"'{self._names[tx]}' is silent, so not known to be out of range"] += 1
+                return
+            self._queued += (arrival_s, time_s, tx, rx, float(rssi_dbm), below_floor)
+
+        return handle
+
+    def _look_up(self, address: str) -> int:
+        index = self._index.get(address.lower(), -1)
+        if index < 0 and address[:40] not in self.strangers:
+            self.strangers.append(address[:40])
+        return index
+
+    def _is_silent(self, index: int, now_s: float) -> bool:
+        source = self._sources[index]
+        if not self._reports[index] and not (source.is_steady and source.last_arrival_s):
+            return False  # nothing regular is expected of it
+        last_s = max(self._active_s[index], source.last_arrival_s or -math.inf)
+        return now_s - last_s > self._team.silence_timeout_s
+
+    def _rewind(self, now_s: float) -> None:
+        self._paired_early = [self.collect()]
+        self._repeats.rewind()
+        self.poses.rewind(now_s)
+        self._active_s[:] = [min(time_s, now_s) for time_s in self._active_s]
+
+    def _pair(self, rows: Floats) -> Readings:
+        rssi_dbm = rows[:, _RSSI]
+        usable = self._sift(
+            len(rows),
+            (rows[:, _TX] != rows[:, _RX], "transmitter and receiver are the same"),
+            (np.isfinite(rssi_dbm), "RSSI is not a finite number"),
+            ((rssi_dbm < 0) & (rssi_dbm > _WEAKEST_DBM), "RSSI is not between -200 and 0 dBm"),
+        )
+        rows = rows[usable]
+        tx, rx = rows[:, _TX].astype(int), rows[:, _RX].astype(int)
+        stamped = (rows[:, _STAMP] != 0) & self._team.use_stamps
+        time_s = np.where(stamped, rows[:, _STAMP], rows[:, _ARRIVAL])
+        rssi_dbm = rows[:, _RSSI].round(3)  # sheds the digits that float32 made up
+        for index, row in dict(zip(rx.tolist(), range(len(rx)), strict=True)).items():
+            self._skews[index].observe(time_s[row], rows[row, _ARRIVAL])
+
+        new = self._repeats.admit(self._link(tx, rx), time_s, rssi_dbm, stamped)
+        positions, located = self._locate(np.stack([tx, rx]), time_s)
+        keep = self._sift(len(rows), (new, REPEATED), *located)
+        links = Links(
+            as_places(positions[0, keep], self._names[tx[keep]]),
+            as_places(positions[1, keep], self._names[rx[keep]]),
+        )
+        return Readings(links, rssi_dbm[keep], time_s[keep], rows[keep, _BELOW_FLOOR] != 0)
+
+    def _locate(self, ends: Ints, time_s: Floats) -> tuple[Floats, Sequence[tuple[Bools, str]]]:
+        positions, checks = np.empty((*ends.shape, 6)), []
+        gap_s = self._team.max_pose_gap_s
+        for index in np.unique(ends).tolist():
+            source, (end, row) = self._sources[index], np.nonzero(ends == index)
+            located = np.ones(len(time_s), dtype=bool)
+            positions[end, row], located[row] = source.track().at(time_s[row], gap_s)
+            remedy = "check pose_topic, or raise max_pose_gap_s"
+            checks.append((located, f"no pose of '{source.name}' within {gap_s:g} s: {remedy}"))
+        return positions, checks
+
+    def _sift(self, count: int, *checks: tuple[Bools, str]) -> Bools:
+        """Which rows pass every check; each of the others is counted under its first failure."""
+        keep = np.ones(count, dtype=bool)
+        for passed, reason in checks:
+            if failures := int(np.count_nonzero(keep & ~passed)):
+                self.drops[reason] += failures
+                keep &= passed
+        return keep
+
+    def _link(self, tx: Ints, rx: Ints) -> Ints:
+        return tx * len(self._names) + rx

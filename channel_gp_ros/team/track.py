@@ -1,0 +1,110 @@
+"""One agent's positions over time, and the rule that pairs a moment with a position."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from channel_gp_ros.arrays import Bools, Floats, Names
+from channel_gp_ros.channel.links import Places
+
+_HISTORY = 4096
+_REWIND_S = 2.0
+_POSES_THAT_SHOW_A_REWIND = 3  # fewer may just be late
+
+NO_FIX, PASSING, LASTING = 0, 1, 2
+"""How long a fix is good for: not at all, for the pose gap, or until the next one."""
+
+
+class Fix(NamedTuple):
+    """A Gaussian position at a moment, in metres."""
+
+    time_s: float
+    x: float
+    y: float
+    z: float
+    xx: float
+    xy: float
+    yy: float
+    validity: int = LASTING
+
+    def moved(self, matrix: Floats) -> Fix:
+        """This fix after a rigid motion, given as a 4x4 matrix."""
+        x, y, z, _ = (matrix @ (self.x, self.y, self.z, 1.0)).tolist()
+        # Only the plane's part: drivers put nonsense into the variance of unused axes.
+        turn = matrix[:2, :2]
+        (xx, xy), (_, yy) = (turn @ ((self.xx, self.xy), (self.xy, self.yy)) @ turn.T).tolist()
+        return Fix(self.time_s, x, y, z, max(xx, 0.0), xy, max(yy, 0.0), self.validity)
+
+
+def as_places(positions: Floats, radio_id: Names) -> Places:
+    """Make places from rows of (x, y, z, xx, xy, yy)."""
+    cov_m2 = positions[:, (3, 4, 4, 5)].reshape(-1, 2, 2)
+    return Places(positions[:, :2], positions[:, 2], cov_m2, radio_id)
+
+
+class Track:
+    """The recent fixes of one agent, in the order of their stamps."""
+
+    def __init__(self) -> None:
+        self._table: Floats = np.empty((0, len(Fix._fields)))
+        self._added: list[Fix] = []
+        self._late: list[Fix] = []
+        self.newest: Fix | None = None
+
+    def add(self, fix: Fix) -> None:
+        """Take in a fix, in or out of order."""
+        self._added.append(fix)
+        if self.newest is None or fix.time_s >= self.newest.time_s:
+            self.newest = fix
+            self._late.clear()
+        elif fix.time_s < self.newest.time_s - _REWIND_S:
+            self._late.append(fix)
+            if len(self._late) == _POSES_THAT_SHOW_A_REWIND:
+                self._start_over(self._late.copy())
+        if len(self._added) >= _HISTORY:
+            self._settle()
+
+    def forget_after(self, time_s: float) -> None:
+        """Drop the fixes that a clock set back to `time_s` has put into the future."""
+        self._settle()
+        self._table = self._table[self._table[:, 0] <= time_s]
+        self.newest = Fix(*self._table[-1].tolist()) if len(self._table) else None
+        self._late.clear()
+
+    def at(self, times_s: Floats, max_gap_s: float) -> tuple[Floats, Bools]:
+        """Rows of (x, y, z, xx, xy, yy) at the given times, and which of them are known.
+
+        A fix that follows within `max_gap_s` is interpolated towards. Otherwise the last one
+        holds, for `max_gap_s` or, if it is lasting, without limit. Nothing later than the gap
+        is looked at, so a bag gives what the live node gave.
+        """
+        self._settle()
+        if not len(self._table):
+            return np.zeros((len(times_s), 6)), np.zeros(len(times_s), dtype=bool)
+        index = np.searchsorted(self._table[:, 0], times_s)
+        before = self._table[np.maximum(index - 1, 0)]
+        after = self._table[np.minimum(index, len(self._table) - 1)]
+        since_s, until_s = times_s - before[:, 0], after[:, 0] - times_s
+        has_before = (since_s > 0) & (before[:, -1] != NO_FIX)
+        has_after = (until_s >= 0) & (until_s <= max_gap_s) & (after[:, -1] != NO_FIX)
+        holds = has_before & ((since_s <= max_gap_s) | (before[:, -1] == LASTING))
+
+        rows = np.where(has_after[:, None], after, before)
+        between = has_before & has_after
+        share_back = until_s[between] / (until_s + since_s)[between]
+        rows[between] += share_back[:, None] * (before - after)[between]
+        return rows[:, 1:-1], has_after | holds
+
+    def _start_over(self, fixes: list[Fix]) -> None:
+        self.forget_after(np.nextafter(min(fix.time_s for fix in fixes), -np.inf))
+        self._added = fixes
+        self.newest = max(fixes)
+
+    def _settle(self) -> None:
+        if self._added:
+            table = np.concatenate([self._table[-_HISTORY:], np.array(self._added)])
+            if (np.diff(table[:, 0]) < 0).any():
+                table = table[np.argsort(table[:, 0], kind="stable")]
+            self._table, self._added = table, []
