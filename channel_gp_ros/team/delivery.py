@@ -1,0 +1,154 @@
+"""Getting a goal to one relay, through a navigation stack that may refuse, fail or restart."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from enum import Enum, auto
+from functools import partial
+from typing import Protocol
+
+Point = tuple[float, float]
+
+ARRIVAL_M = 0.5
+"""Twice Nav2's default goal tolerance."""
+
+FAILURES_PER_PLACE = 3
+ANSWER_TIMEOUT_S = 5.0
+_FIRST_RETRY_S = 0.5
+_LONGEST_RETRY_S = 8.0
+
+
+class Answer(Enum):
+    """What a navigation stack says of a goal."""
+
+    ACCEPTED = auto()
+    REFUSED = auto()
+    SUCCEEDED = auto()
+    ABORTED = auto()
+    CANCELLED = auto()
+
+
+class Navigator(Protocol):
+    """One robot's navigation stack."""
+
+    def is_listening(self) -> bool:
+        """Whether a goal sent now would be received."""
+
+    def send(self, goal_m: Point, heading_rad: float, answer: Callable[[Answer], None]) -> None:
+        """Replace the goal under way. The answers may come at once, late or never."""
+
+    def cancel(self) -> None:
+        """Stop the robot, if it is driving to a goal of ours."""
+
+
+class Stage(Enum):
+    """How far a delivery has come, in the words that an operator sees."""
+
+    IDLE = "no goal"
+    UNHEARD = "waiting for navigation to start"
+    RETRYING = "about to send the goal again"
+    SENT = "goal sent"
+    DRIVING = "driving"
+    ARRIVED = "arrived"
+    UNREACHABLE = "cannot reach its goal"
+
+
+class Delivery:
+    """The goal of one relay. Times are on the robots' clock, which may be simulated."""
+
+    def __init__(self, navigator: Navigator, stall_timeout_s: float) -> None:
+        self.goal_m: Point | None = None
+        self.stage = Stage.IDLE
+        self.trouble = ""
+        """Why the last attempt came to nothing; empty once the relay makes headway."""
+        self._navigator = navigator
+        self._stall_timeout_s = stall_timeout_s
+        self._attempt = self._failures = 0
+        self._now_s = self._deadline_s = -math.inf
+        self._retry_s = _FIRST_RETRY_S
+        self._last_seen_m: Point = (math.inf, math.inf)
+
+    def aim(self, goal_m: Point | None) -> None:
+        """Set the goal, which the next `advance` sends. None cancels; the same goal is no news."""
+        if goal_m == self.goal_m:
+            return
+        self.goal_m = goal_m
+        self._failures = 0
+        self._retry_s = _FIRST_RETRY_S
+        if goal_m is None:
+            self.trouble = ""
+            self._navigator.cancel()
+        self._abandon_attempt(Stage.IDLE if goal_m is None else Stage.RETRYING)
+
+    def advance(self, now_s: float, position_m: Point) -> None:
+        """Send the goal when that is due, and watch the relay on its way."""
+        if now_s < self._now_s:
+            self._deadline_s += now_s - self._now_s
+        self._now_s = now_s
+        if self.goal_m is None or self.stage in (Stage.ARRIVED, Stage.UNREACHABLE):
+            return
+        if not self._navigator.is_listening():
+            # A stack that comes back has forgotten its goal.
+            self._abandon_attempt(Stage.UNHEARD)
+        elif self.stage is Stage.DRIVING:
+            self._watch(self.goal_m, position_m)
+        elif now_s >= self._deadline_s and self.stage is Stage.SENT:
+            self._retry("navigation does not answer")
+        elif now_s >= self._deadline_s:
+            self._send(self.goal_m, position_m)
+
+    def _send(self, goal_m: Point, position_m: Point) -> None:
+        self.stage = Stage.SENT
+        self._deadline_s = self._now_s + ANSWER_TIMEOUT_S
+        self._last_seen_m = position_m
+        # Any heading suits a radio, and this one saves most of the turn on arrival.
+        heading_rad = math.atan2(goal_m[1] - position_m[1], goal_m[0] - position_m[0])
+        self._navigator.send(goal_m, heading_rad, partial(self._hear, self._attempt))
+
+    def _hear(self, attempt: int, answer: Answer) -> None:
+        if attempt != self._attempt:
+            return  # Nav2 aborts a goal that a newer one preempts, which is no failure
+        if answer is Answer.ACCEPTED:
+            self.stage = Stage.DRIVING
+            self._deadline_s = self._now_s + self._stall_timeout_s
+        elif answer is Answer.SUCCEEDED:
+            self._arrive()
+        elif answer is Answer.REFUSED:
+            self._retry("navigation refuses goals: is Nav2 active, and the robot localised?")
+        elif answer is Answer.CANCELLED:
+            self._retry("someone else cancelled its goal: pause the planner to take over")
+        else:
+            self._fail("navigation gave up")
+
+    def _watch(self, goal_m: Point, position_m: Point) -> None:
+        if math.dist(position_m, goal_m) <= ARRIVAL_M:
+            self._arrive()
+        elif math.dist(position_m, self._last_seen_m) > ARRIVAL_M:
+            self.trouble = ""
+            self._last_seen_m = position_m
+            self._deadline_s = self._now_s + self._stall_timeout_s
+        elif self._now_s >= self._deadline_s:
+            self._fail(f"it has not moved for {self._stall_timeout_s:g} s")
+
+    def _arrive(self) -> None:
+        self.trouble = ""
+        self._abandon_attempt(Stage.ARRIVED)
+
+    def _fail(self, trouble: str) -> None:
+        self._failures += 1
+        self._retry(trouble)
+        if self._failures >= FAILURES_PER_PLACE:
+            self._navigator.cancel()
+            self.stage = Stage.UNREACHABLE
+
+    def _retry(self, trouble: str) -> None:
+        self.trouble = trouble
+        self._abandon_attempt(Stage.RETRYING)
+        self._deadline_s = self._now_s + self._retry_s
+        self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+
+    def _abandon_attempt(self, stage: Stage) -> None:
+        self.stage = stage
+        self._attempt += 1
+        self._deadline_s = -math.inf
