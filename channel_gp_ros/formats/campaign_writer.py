@@ -1,0 +1,67 @@
+"""Writing readings as a campaign CSV that reads back to the same numbers."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from channel_gp_ros.arrays import Names
+from channel_gp_ros.channel.links import Places, Readings
+from channel_gp_ros.formats.atomic import replacing
+from channel_gp_ros.formats.tables.cells import defused
+
+HEADER = (
+    "time,tx_id,rx_id,"
+    "tx_x,tx_y,tx_z,tx_cov_xx,tx_cov_xy,tx_cov_yy,"
+    "rx_x,rx_y,rx_z,rx_cov_xx,rx_cov_xy,rx_cov_yy,"
+    "rssi_dbm,below_floor\n"
+)
+
+_ROWS_PER_WRITE = 10_000
+
+
+def write_campaign(readings: Readings | Iterable[Readings], path: Path | str) -> int:
+    """Write readings, or a stream of batches, all or nothing. Return the number of rows."""
+    count = 0
+    with (
+        replacing(Path(path)) as temporary,
+        temporary.open("w", encoding="utf-8", newline="") as file,
+    ):
+        file.write(HEADER)
+        for batch in [readings] if isinstance(readings, Readings) else readings:
+            for start in range(0, len(batch), _ROWS_PER_WRITE):
+                file.write(format_rows(batch[start : start + _ROWS_PER_WRITE]))
+            count += len(batch)
+    return count
+
+
+def format_rows(readings: Readings) -> str:
+    """The lines that go under `HEADER`, each with its line feed."""
+    tx, rx = readings.links.tx, readings.links.rx
+    columns = [
+        ["" if time == "nan" else time for time in map(repr, readings.time_s.tolist())],
+        _name_cells(tx.radio_id),
+        _name_cells(rx.radio_id),
+        *_place_cells(tx),
+        *_place_cells(rx),
+        map(repr, readings.rssi_dbm.tolist()),
+        ["1\n" if below else "0\n" for below in readings.below_floor.tolist()],
+    ]
+    return "".join(map(",".join, zip(*columns, strict=True)))
+
+
+def csv_text(name: str) -> str:
+    """A CSV cell that a spreadsheet shows as text, and that our reader turns back into `name`."""
+    cell = defused(name)
+    if any(character in cell for character in ',;"\t\r\n'):
+        return '"' + cell.replace('"', '""') + '"'
+    return cell
+
+
+def _name_cells(names: Names) -> list[str]:
+    cells = {name: csv_text(name) for name in set(names)}
+    return [cells[name] for name in names]
+
+
+def _place_cells(places: Places) -> list[Iterable[str]]:
+    cov = places.cov_m2
+    columns = (*places.xy_m.T, places.z_m, cov[:, 0, 0], cov[:, 0, 1], cov[:, 1, 1])
+    return [map(repr, column.tolist()) for column in columns]

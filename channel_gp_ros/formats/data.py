@@ -1,0 +1,61 @@
+"""Readings from whatever files a user names: tables, bags, or some of each."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from channel_gp_ros.channel.links import Readings
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.formats.campaign import Campaign, read_campaign
+from channel_gp_ros.formats.remarks import Remarks
+from channel_gp_ros.formats.tables.options import TableOptions
+from channel_gp_ros.progress import Progress, no_progress
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """How to read tables, and the team file that says how to read bags."""
+
+    table: TableOptions = field(default_factory=TableOptions)
+    team_file: Path | None = None
+
+
+_DEFAULTS = DataOptions()
+
+
+def load_data(
+    paths: Path | str | Sequence[Path | str],
+    options: DataOptions = _DEFAULTS,
+    progress: Progress = no_progress,
+) -> Campaign:
+    """Read tables and bags into one campaign. Each of them must give a reading."""
+    remarks = Remarks()
+    batches = list(stream_data(paths, options, remarks, progress))
+    return Campaign(batches[0] if len(batches) == 1 else Readings.concatenate(batches), remarks)
+
+
+def stream_data(
+    paths: Path | str | Sequence[Path | str],
+    options: DataOptions,
+    remarks: Remarks,
+    progress: Progress = no_progress,
+) -> Iterator[Readings]:
+    """Yield the readings of `load_data` in batches: a table at once, a bag bit by bit."""
+    for path in _distinct(paths):
+        campaign = read_campaign(path, options.table, progress)
+        remarks.include(campaign.remarks)
+        yield campaign.readings
+
+
+def _distinct(paths: Path | str | Sequence[Path | str]) -> list[Path]:
+    given = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
+    if not given:
+        raise InputError("no data is given: name at least one table or bag")
+    seen = set()
+    for path in given:
+        if not path.exists():
+            raise InputError(f"{path}: no such file or folder: check the path")
+        if path.resolve() in seen:
+            raise InputError(f"{path}: is named twice, so it would count twice: name it once")
+        seen.add(path.resolve())
+    return given

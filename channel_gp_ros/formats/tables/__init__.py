@@ -1,0 +1,1 @@
+"""The steps from a table as someone saved it to columns of numbers."""

@@ -1,0 +1,91 @@
+"""Numbers as spreadsheets write them, in any locale."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from channel_gp_ros.arrays import Floats
+
+_OTHER_MARK = {".": ",", ",": "."}
+_MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-"))
+
+# 1,234 is a little over one in Berlin and over a thousand in Boston.
+_TWO_FACED = r"[^\w\n.,]*[1-9]\d{0,2}[.,]\d{3}[^\d\n.,eE]*$"
+_DECIMAL_MARK_IN_USE = {
+    mark: re.compile(rf"^[^\w\n.,]*(?:[\d {other}'’]*\d)?[{mark}]\d[^\n.,]*$", re.MULTILINE)
+    for mark, other in _OTHER_MARK.items()
+}
+_IS_TWO_FACED = re.compile(_TWO_FACED)
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d*)?")
+
+
+class AmbiguousNumberError(Exception):
+    """The cell at `row` may hold a decimal mark or a thousands separator."""
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+
+class NumberParser:
+    """Parses a table's columns, batch after batch, and learns its decimal mark on the way."""
+
+    def __init__(self, delimiter: str, small_columns: set[int]) -> None:
+        """Values in `small_columns` stay under a thousand, so any mark in them is decimal."""
+        self._small_columns = small_columns
+        self._usual_marks = {".", ","} if delimiter == ";" else {"."}
+        self._marks: dict[int, set[str]] = {}
+
+    def study(self, columns: Mapping[int, Sequence[str]]) -> None:
+        """Note which decimal marks a batch's numeric columns, by index, show beyond doubt."""
+        for index, cells in columns.items():
+            marks = self._marks.setdefault(index, set())
+            text = "\n".join(cells)
+            for mark, pattern in _DECIMAL_MARK_IN_USE.items():
+                if mark not in marks and mark in text:
+                    uses = (match[0] for match in pattern.finditer(text))
+                    small = index in self._small_columns
+                    if any(small or not _IS_TWO_FACED.match(use) for use in uses):
+                        marks.add(mark)
+
+    def parse(self, index: int, cells: Sequence[str], unit: str = "") -> Floats:
+        """Parse a studied column. Cells may end in `unit`; NaN stands for what is no number."""
+        marks = self._marks[index] or set().union(*self._marks.values())
+        if index in self._small_columns:
+            trusted = {".", ","}
+        else:
+            trusted = set() if len(marks) > 1 else marks or self._usual_marks
+        text = "\n".join(cells)
+        if "_" not in text and all(mark in trusted or mark not in text for mark in ".,"):
+            plain = text.replace(",", ".").split("\n") if "," in text else cells
+            try:
+                if len(plain) == len(cells):
+                    return np.fromiter(map(float, plain), float, len(cells))
+            except ValueError:
+                pass
+        return _parse_one_by_one(cells, trusted, unit)
+
+
+def _parse_one_by_one(cells: Sequence[str], trusted_marks: set[str], unit: str) -> Floats:
+    values = dict.fromkeys(cells, math.nan)
+    for cell in values:
+        if _IS_TWO_FACED.match(cell) and trusted_marks.isdisjoint(cell):
+            raise AmbiguousNumberError(cells.index(cell))
+        values[cell] = parse_number(cell, unit)
+    return np.array([values[cell] for cell in cells])
+
+
+def parse_number(cell: str, unit: str = "") -> float:
+    """Parse one number, taking a lone point or comma as the decimal mark; NaN if it is none."""
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_MINUS_SIGNS)
+    text = text.strip().lower().removeprefix("'").removesuffix(unit).rstrip()
+    if grouped := _GROUPED.fullmatch(text):
+        whole, separator, fraction = grouped.groups("")
+        if fraction or separator not in ".," or whole.count(separator) > 1:
+            text = whole.replace(separator, "") + fraction
+    try:
+        return math.nan if "_" in text else float(text.replace(",", "."))
+    except ValueError:
+        return math.nan

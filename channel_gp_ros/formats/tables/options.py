@@ -1,0 +1,76 @@
+"""What a user can say about a table that is not a plain campaign CSV."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from channel_gp_ros.errors import InputError
+
+METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
+
+Position = Sequence[float]
+"""(x, y) or (x, y, z) in metres; latitude and longitude replace x and y if the table has them."""
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Each field is the command-line option of the same meaning."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The table's own heading for a campaign column; an empty heading ignores the column."""
+
+    tx_position: Position | None = None
+    rx_position: Position | None = None
+
+    access_points: Mapping[str, Position] = field(default_factory=dict)
+    """For a table with one RSSI column per transmitter: each heading, and where that one stands."""
+
+    missing: Sequence[float | str] = ()
+    """RSSI cells that mean that nothing was heard."""
+
+    sensitivity_dbm: float | None = None
+    """If given, `missing` cells become `below_floor` readings at this power."""
+
+    rssi_scale: float | None = None
+    rssi_offset_db: float | None = None
+    """dBm = scale · cell + offset. Giving either vouches for the result, however it looks."""
+
+    position_unit: str | None = None
+    """Unit of positions whose heading names none. Giving it vouches that they are not degrees."""
+
+    datum: Sequence[float] | None = None
+    """Latitude and longitude of the origin, for tables that hold those."""
+
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for position in (self.tx_position, self.rx_position, *self.access_points.values()):
+            if position is not None and not (
+                len(position) in (2, 3) and all(map(math.isfinite, position))
+            ):
+                raise InputError(f"{position} is no position: give X,Y or X,Y,Z")
+        if self.access_points and self.tx_position is not None:
+            raise InputError("--access-point and --tx-position both place the sender: keep one")
+        if self.position_unit not in (None, *METRES_PER_UNIT):
+            units = ", ".join(METRES_PER_UNIT)
+            raise InputError(f"unknown position unit {self.position_unit!r}: use one of {units}")
+        if self.rssi_scale == 0:
+            raise InputError("--rssi-scale 0 would erase the readings: give dB per unit")
+        if self.datum is not None and not (
+            len(self.datum) == 2 and abs(self.datum[0]) <= 90 and abs(self.datum[1]) <= 180
+        ):
+            raise InputError(f"{self.datum} is no datum: give latitude, longitude in degrees")
+
+    @property
+    def fixed_ends(self) -> set[str]:
+        """Which of "tx" and "rx" take their position from these options."""
+        tx_is_fixed = self.tx_position is not None or bool(self.access_points)
+        fixed = {"tx": tx_is_fixed, "rx": self.rx_position is not None}
+        return {end for end, is_fixed in fixed.items() if is_fixed}
+
+    @property
+    def rssi_is_vouched_for(self) -> bool:
+        """Whether the user has said how the RSSI cells become dBm."""
+        return self.rssi_scale is not None or self.rssi_offset_db is not None
