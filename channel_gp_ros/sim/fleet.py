@@ -7,6 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Links, Places, Readings
@@ -65,6 +67,15 @@ class Fleet:
         power_dbm = self.site.pair_power_dbm(true_xy_m, true_xy_m)[tx, rx]
         links = Links(poses[tx], poses[rx])
         return self.site.radio.receive(links, power_dbm, self.time_s, self._radio_rng)
+
+    def best_route_ber(self, source: str, qam: int = 4) -> dict[str, float]:
+        """True BER from the source to each robot, over the hops that a perfect mesh would pick."""
+        true_xy_m = self._all_true_xy_m()
+        link_ber = self.site.radio.ber(self.site.pair_power_dbm(true_xy_m, true_xy_m), qam)
+        # csgraph takes a cost of zero, or a small one in a dense array, for a missing link.
+        cost = sparse.csr_matrix(np.maximum(-np.log1p(-link_ber), np.finfo(float).tiny))
+        route_cost = csgraph.dijkstra(cost, indices=list(self.robots).index(source))
+        return dict(zip(self.robots, (-np.expm1(-route_cost)).tolist(), strict=True))
 
     def _all_true_xy_m(self) -> Floats:
         return np.array([robot.xy_m for robot in self.robots.values()]).reshape(-1, 2)

@@ -10,10 +10,9 @@ import numpy as np
 
 from channel_gp_ros.arrays import Bools, Floats
 from channel_gp_ros.planning.occupancy import FREE, OCCUPIED, OccupancyMap
+from channel_gp_ros.planning.settings import Bounds
 
 Point = tuple[float, float]
-Bounds = tuple[float, float, float, float]
-"""x_min, y_min, x_max, y_max"""
 
 WALL_THICKNESS_M = 0.3
 _MAP_RESOLUTION_M = 0.25

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from channel_gp_ros.arrays import Floats
-from channel_gp_ros.sim.floor_plan import Bounds
+from channel_gp_ros.planning.settings import Zone
 
 _DRIFT_TIME_S = 30.0  # of driving, after which an error's correlation has fallen to 1/e
 _SETTLING_TIME_S = 3.0  # of driving, for the error to grow in a bad area or to shrink after it
@@ -21,15 +21,14 @@ class Localisation:
     """The position error per axis that robots settle to in each part of a site."""
 
     std_m: float = 0.0
-    zones: tuple[tuple[Bounds, float], ...] = ()
-    """Rectangles, each with its own std_m."""
+    zones: tuple[Zone, ...] = ()
 
     def std_at(self, xy_m: ArrayLike) -> Floats:
         """The error at each of the (..., 2) places."""
         xy = np.asarray(xy_m, dtype=float)
         std_m = np.full(xy.shape[:-1], self.std_m)
-        for bounds_m, zone_std_m in self.zones:
-            std_m[((xy >= bounds_m[:2]) & (xy <= bounds_m[2:])).all(axis=-1)] = zone_std_m
+        for zone in self.zones:
+            std_m[zone.contains(xy)] = zone.std_m
         return std_m
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Links, Readings
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning.objectives import ber_decay
+from channel_gp_ros.planning.settings import WORST_LINK_BER
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Radio:
 
     def ber(self, power_dbm: Floats, qam: int = 4) -> Floats:
         """The BER 0.2·exp(−cγ) of Fröhle et al., averaged over fast fading in closed form."""
-        exponent = 1.5 / (qam - 1) * 10 ** ((power_dbm - self.noise_floor_dbm) / 10)
+        exponent = ber_decay(qam) * 10 ** ((power_dbm - self.noise_floor_dbm) / 10)
         if math.isfinite(self.fading_order):
             exponent = self.fading_order * np.log1p(exponent / self.fading_order)
-        return 0.2 * np.exp(-exponent)
+        return WORST_LINK_BER * np.exp(-exponent)

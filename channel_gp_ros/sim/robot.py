@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,7 @@ class Robot:
     def __init__(
         self, name: str, site: Site, xy_m: ArrayLike, speed_m_s: float, rng: np.random.Generator
     ) -> None:
+        self.name = name
         self.xy_m = np.array(xy_m, dtype=float)
         self.heading_rad = 0.0
         self.speed_m_s = speed_m_s
@@ -85,6 +87,16 @@ class Robot:
         self._goal_m = None
         self._corners_m = deque(np.array(corners_m, dtype=float).reshape(-1, 2))
         self._chased_m = self.xy_m
+
+    def require_clear_route(self, corners_m: Floats) -> None:
+        """Raise InputError if following these corners from here would end in a wall."""
+        for start_m, end_m in pairwise([self.xy_m, *corners_m]):
+            on_map = self._map.clearance_m(end_m) > 0
+            if not on_map or (self._last_free_point(start_m, end_m, BODY_RADIUS_M) != end_m).any():
+                raise InputError(
+                    f"the route of '{self.name}' meets a wall on the way to "
+                    f"({end_m[0]:g}, {end_m[1]:g}): add corners that lead round it"
+                )
 
     def glide(self, duration_s: float) -> None:
         """Drive for a short time at full speed, turning on the spot in no time."""
@@ -134,10 +146,11 @@ class Robot:
         """At the end of a route, park or correct for how the error has drifted meanwhile."""
         if self._goal_m is None or self._corners_m:
             return
-        target_m = self._last_free_point(self._goal_m, self._goal_m - self.localiser.error_m)
-        if math.dist(self.xy_m, target_m) < GOAL_TOLERANCE_M:
-            self.follow([])
-        elif (route_m := self._roadmap.route(self.xy_m, target_m)) is None:
+        mistaken_m = self._goal_m - self.localiser.error_m
+        target_m = self._last_free_point(self._goal_m, mistaken_m, ROUTE_CLEARANCE_M)
+        arrived = math.dist(self.xy_m, target_m) < GOAL_TOLERANCE_M
+        route_m = None if arrived else self._roadmap.route(self.xy_m, target_m)
+        if route_m is None:
             self.follow([])
         else:
             self._corners_m, self._chased_m = deque(route_m[1:]), self.xy_m
@@ -148,8 +161,8 @@ class Robot:
             detour_m = self._roadmap.route(self.xy_m, self._corners_m.popleft())
             self._corners_m.extendleft([] if detour_m is None else detour_m[:0:-1])
 
-    def _last_free_point(self, start_m: Floats, end_m: Floats) -> Floats:
+    def _last_free_point(self, start_m: Floats, end_m: Floats, clearance_m: float) -> Floats:
         """Where a straight drive from start to end is stopped by a wall, if it is."""
         points_m = np.linspace(start_m, end_m, int(math.dist(start_m, end_m) / _SIGHT_STEP_M) + 2)
-        free = np.logical_and.accumulate(self._map.clearance_m(points_m) >= ROUTE_CLEARANCE_M)
+        free = np.logical_and.accumulate(self._map.clearance_m(points_m) >= clearance_m)
         return np.asarray(points_m[max(free.sum() - 1, 0)])

@@ -7,16 +7,17 @@ Gazebo world are all derived from them.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
+from channel_gp_ros.planning.settings import Zone
 from channel_gp_ros.sim.fleet import Fleet
 from channel_gp_ros.sim.floor_plan import FloorPlan, Point, Wall
 from channel_gp_ros.sim.localisation import Localisation
 from channel_gp_ros.sim.radio import Radio
 from channel_gp_ros.sim.shadowing import ShadowingField
-from channel_gp_ros.sim.site import Site
+from channel_gp_ros.sim.site import Site, open_site
 
 # Typical losses at 2.4 GHz.
 _PLASTERBOARD_DB, _BRICK_DB, _CONCRETE_DB = 3.0, 7.0, 12.0
@@ -47,7 +48,7 @@ DEPOT = FloorPlan(
 )
 
 # A laser scanner finds too little to match in the bare hall.
-_LOCALISATION = Localisation(std_m=0.1, zones=(((26, 26, 54, 40), 3.0),))
+_LOCALISATION = Localisation(std_m=0.1, zones=(Zone(26, 26, 54, 40, std_m=3.0),))
 
 # Wi-Fi, whose 20 MHz span about three independently fading paths indoors.
 _RADIO = Radio(
@@ -77,6 +78,10 @@ def depot_site(seed: int = 0) -> Site:
         radio=_RADIO,
         localisation=_LOCALISATION,
     )
+
+
+SITES: Mapping[str, Callable[..., Site]] = {"depot": depot_site, "open": open_site}
+"""The sites that users pick by name. Each takes a `seed`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from channel_gp_ros.arrays import Floats
+from channel_gp_ros.planning.objectives import end_to_end_ber
 from channel_gp_ros.sim.floor_plan import FloorPlan
 from channel_gp_ros.sim.localisation import Localisation
 from channel_gp_ros.sim.radio import Radio
@@ -40,8 +41,7 @@ class Site:
     def chain_ber(self, xy_m: ArrayLike, qam: int = 4) -> Floats:
         """True end-to-end BER of chains of true positions, (..., agents, 2) from source on."""
         xy = np.asarray(xy_m, dtype=float)
-        link_ber = self.radio.ber(self.power_dbm(xy[..., :-1, :], xy[..., 1:, :]), qam)
-        return np.asarray(-np.expm1(np.log1p(-link_ber).sum(axis=-1)))
+        return end_to_end_ber(self.radio.ber(self.power_dbm(xy[..., :-1, :], xy[..., 1:, :]), qam))
 
     def _unshadowed_dbm(self, tx_xy_m: Floats, rx_xy_m: Floats) -> Floats:
         distance_m = np.maximum(np.linalg.norm(tx_xy_m - rx_xy_m, axis=-1), _NEAREST_M)

@@ -1,0 +1,53 @@
+"""Parameters of `fleet_sim`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.team.parameters import Settings, setting
+
+
+@dataclass(frozen=True)
+class SimSettings(Settings):
+    """The simulated site, and the robots on it."""
+
+    site: str = setting(
+        "depot",
+        "`depot` is the mission's building, `open` the 50 m square of Fröhle et al. 2018.",
+        choices=("depot", "open"),
+    )
+    seed: int = setting(0, "Draws the shadowing, fading and localisation errors.", minimum=0)
+    physics: str = setting(
+        "builtin",
+        "`external` takes true poses from a simulator such as Gazebo, and steers by `cmd_vel`.",
+        choices=("builtin", "external"),
+    )
+    speedup: float = setting(
+        1.0,
+        "Simulated seconds per real second with `builtin` physics. Needs `use_sim_time` unless 1.",
+        minimum=0.01,
+        maximum=100.0,
+    )
+    start: tuple[float, ...] = setting(
+        (), "`[x, y]` where a robot starts.", lengths=(2,), per_agent=True
+    )
+    speed_m_s: float = setting(1.0, "Driving speed.", above=0.0, maximum=5.0, per_agent=True)
+    route: tuple[float, ...] = setting(
+        (),
+        "`[x1, y1, x2, y2, ...]` that a robot drives through by itself, once RSSI has a listener.",
+        per_agent=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.route) % 2:
+            raise InputError(f"route holds {len(self.route)} numbers: give an x and a y per point")
+
+
+@dataclass(frozen=True)
+class FleetSettings(Settings):
+    """All that `fleet_sim` needs besides the team."""
+
+    source: str = setting("", "The agent from which `true_ber` is measured. Empty publishes none.")
+    sim: SimSettings = field(default_factory=SimSettings)
