@@ -6,6 +6,7 @@ from pathlib import Path
 
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.formats.bags.kinds import is_bag
 from channel_gp_ros.formats.campaign import Campaign, read_campaign
 from channel_gp_ros.formats.remarks import Remarks
 from channel_gp_ros.formats.tables.options import TableOptions
@@ -42,9 +43,25 @@ def stream_data(
 ) -> Iterator[Readings]:
     """Yield the readings of `load_data` in batches: a table at once, a bag bit by bit."""
     for path in _distinct(paths):
-        campaign = read_campaign(path, options.table, progress)
-        remarks.include(campaign.remarks)
-        yield campaign.readings
+        if is_bag(path):
+            yield from _read_bag(path, options, remarks, progress)
+        else:
+            campaign = read_campaign(path, options.table, progress)
+            remarks.include(campaign.remarks)
+            yield campaign.readings
+
+
+def _read_bag(
+    path: Path, options: DataOptions, remarks: Remarks, progress: Progress
+) -> Iterator[Readings]:
+    try:
+        from channel_gp_ros.formats.bag_reader import read_bag
+    except ImportError as error:
+        # rosdep has no rosbags, and tables must work without it.
+        raise InputError(f"{path}: bags need rosbags ({error}): pip install -U rosbags") from None
+    if options.table != TableOptions():
+        remarks.warn(f"{path}: table options do not apply to a bag: its settings go in --team")
+    return read_bag(path, options.team_file, remarks, progress)
 
 
 def _distinct(paths: Path | str | Sequence[Path | str]) -> list[Path]:

@@ -1,0 +1,148 @@
+"""Readings from a bag, paired with poses by the code that the live learner runs."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from rosbags.serde import SerdeError
+
+from channel_gp_ros.channel.links import Readings
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.formats.bags.advice import listed_topics, suggested_team_file
+from channel_gp_ros.formats.bags.decoding import decoder
+from channel_gp_ros.formats.bags.recording import Recording
+from channel_gp_ros.formats.bags.salvage import Channel
+from channel_gp_ros.formats.bags.zstandard import zstd
+from channel_gp_ros.formats.remarks import Remarks, quoted
+from channel_gp_ros.formats.team_file import read_team
+from channel_gp_ros.progress import Progress, no_progress
+from channel_gp_ros.team.intake import Intake
+from channel_gp_ros.team.poses import agents_in
+from channel_gp_ros.team.settings import TeamSettings
+from channel_gp_ros.team.topics import UNREADABLE, Topic
+
+_CLOCK = "/clock"
+_MESSAGES_PER_BATCH = 2000
+
+
+def read_bag(
+    path: Path, team_file: Path | None, remarks: Remarks, progress: Progress = no_progress
+) -> Iterator[Readings]:
+    """Stream the readings of a bag file or folder. Topics of no use are never decoded."""
+    team = TeamSettings() if team_file is None else read_team(team_file, remarks)
+    own = Remarks()
+    with TemporaryDirectory(prefix="channel-gp-") as scratch:
+        recording = Recording(path, Path(scratch), own)
+        intake, topics = _intake_for(recording, team)
+        player = _Player(recording, intake, topics, [team_file.parent] if team_file else [])
+        count = 0
+        for readings in player.readings(progress):
+            count += len(readings)
+            if len(readings):
+                yield readings
+    player.report(own)
+    if not count:
+        causes = "; ".join(line.removeprefix(f"{path}: ") for line in own.lines())
+        raise InputError(f"{path}: gives no reading: {causes}")
+    remarks.include(own)
+
+
+def _intake_for(recording: Recording, team: TeamSettings) -> tuple[Intake, dict[Channel, Topic]]:
+    """Set up pairing, and match the topics that it wants to the bag's channels."""
+    names = [_absolute(channel.topic) for channel in recording.counts]
+    agents = team.agents or tuple(agents_in(names, _absolute(team.pose_topic)))
+    if not agents:
+        raise _topics_not_found(recording, f"no poses on {team.pose_topic}")
+    intake = Intake(replace(team, agents=agents))
+    wanted = {_absolute(topic.name): topic for topic in intake.topics()}
+    topics = {
+        channel: wanted[name]
+        for channel, name in zip(recording.counts, names, strict=True)
+        if name in wanted
+    }
+    for role, what in (("pose", "poses"), ("rssi", "RSSI")):
+        expected = [name for name, topic in wanted.items() if topic.role == role]
+        if (expected or role == "rssi") and not set(expected) & set(names):
+            where = " or ".join(expected[:3]) or "any topic that the team file names"
+            raise _topics_not_found(recording, f"no {what} on {where}")
+    recording.refuse_rival_runs([c for c, topic in topics.items() if topic.role == "pose"])
+    return intake, topics
+
+
+def _topics_not_found(recording: Recording, lack: str) -> InputError:
+    return InputError(
+        f"{recording.path}: has {lack}. Its topics are {listed_topics(recording.counts)}. "
+        "Write these settings to team.yaml, fill in any capitals, and add --team team.yaml: "
+        + suggested_team_file(recording.counts)
+    )
+
+
+def _absolute(topic: str) -> str:
+    return "/" + topic.lstrip("/")
+
+
+class _Player:
+    """Feeds a recording to an intake, at the times at which a live node would have heard it."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        intake: Intake,
+        topics: Mapping[Channel, Topic],
+        definition_folders: list[Path],
+    ) -> None:
+        self._recording, self._intake = recording, intake
+        self._now_s = 0.0
+        self._undecoded: Counter[str] = Counter()
+        # A simulation's stamps follow its /clock, while the recorder may have kept wall time.
+        clocks = [channel for channel in recording.counts if _absolute(channel.topic) == _CLOCK]
+        self._follows_clock = bool(clocks)
+        names = {**dict.fromkeys(clocks, _CLOCK), **{c: topic.name for c, topic in topics.items()}}
+        try:
+            self._routes = {c: (name, decoder(c, definition_folders)) for c, name in names.items()}
+        except InputError as error:
+            raise InputError(f"{recording.path}: {error}") from None
+
+    def readings(self, progress: Progress) -> Iterator[Readings]:
+        records = self._recording.records(self._routes)
+        total = sum(self._recording.counts[channel] for channel in self._routes)
+        done, take = 0, self._intake.take
+        while batch := list(islice(records, _MESSAGES_PER_BATCH)):
+            for channel, time_ns, data in batch:
+                name, decode = self._routes[channel]
+                try:
+                    message = decode(data)
+                    if name == _CLOCK:
+                        self._now_s = message.clock.sec + message.clock.nanosec / 1e9
+                        continue
+                except (SerdeError, zstd.ZstdError, *UNREADABLE):
+                    self._undecoded[name] += 1
+                    continue
+                if not self._follows_clock:
+                    self._now_s = time_ns / 1e9
+                take(name, message, self._now_s)
+            yield self._intake.collect(self._now_s)
+            done += len(batch)
+            progress(f"reading {self._recording.path.name}", min(1.0, done / total))
+        yield self._intake.collect()
+
+    def report(self, remarks: Remarks) -> None:
+        """Add what was dropped, and what the live node would have said at the end."""
+        path = self._recording.path
+        for reason, count in self._intake.drops.items():
+            remarks.skip(reason, count, f"in {path}")
+        problems = self._intake.problems(self._now_s)
+        problems += [
+            f"{count:,} of the messages on {name} are damaged, or not of their stated type"
+            for name, count in self._undecoded.items()
+        ]
+        if self._intake.strangers:
+            problems.append(
+                f"readings name {', '.join(map(quoted, self._intake.strangers))}, whose place is "
+                "unknown: give each a pose_topic or a position in a team file (--team)"
+            )
+        for problem in problems:
+            remarks.warn(f"{path}: {problem}")
