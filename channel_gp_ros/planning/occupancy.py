@@ -1,0 +1,238 @@
+"""A floor plan: where a robot may stand, what it can reach, and how far it has to drive."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage, sparse
+from scipy.sparse import csgraph
+
+from channel_gp_ros.arrays import Bools, Floats, Ints
+from channel_gp_ros.errors import InputError
+
+FREE, OCCUPIED, UNKNOWN = 0, 100, -1
+"""Cell values as in nav_msgs/OccupancyGrid; those between FREE and OCCUPIED are percentages."""
+
+ROBOT_RADIUS_M = 0.22
+"""Nav2's default."""
+
+_MOST_FREE_PERCENT = 25
+_LEAST_OCCUPIED_PERCENT = 65
+_NEIGHBOUR_STEPS = ((0, 1), (1, -1), (1, 0), (1, 1))
+_PATCH_M = 0.5
+_NO_NODE = -1
+
+
+class OccupancyMap:
+    """An immutable grid laid out as nav_msgs/OccupancyGrid: `cells[row, column]`, row 0 lowest.
+
+    `origin_m` is the lower left corner of cell (0, 0). Robots keep out of unknown cells.
+    """
+
+    def __init__(
+        self, cells: ArrayLike, resolution_m: float, origin_m: ArrayLike = (0.0, 0.0)
+    ) -> None:
+        self.cells = np.array(cells, dtype=np.int8)
+        self.cells.setflags(write=False)
+        self.resolution_m = float(resolution_m)
+        self.origin_m = np.array(origin_m, dtype=float)
+        self._roadmaps: dict[float, Roadmap] = {}
+        if self.cells.ndim != 2 or self.cells.size == 0:
+            raise InputError(f"the map has shape {self.cells.shape}: give rows and columns")
+        if not 0 < self.resolution_m < math.inf:
+            raise InputError(f"the map's resolution is {resolution_m}: give metres per cell")
+        if self.origin_m.shape != (2,) or not np.isfinite(self.origin_m).all():
+            raise InputError("the map's origin is not a finite (x, y): give it in metres")
+
+    @cached_property
+    def free(self) -> Bools:
+        """Which cells are known to be empty."""
+        return (self.cells >= FREE) & (self.cells <= _MOST_FREE_PERCENT)
+
+    @cached_property
+    def occupied(self) -> Bools:
+        """Which cells are known to hold an obstacle."""
+        return self.cells >= _LEAST_OCCUPIED_PERCENT
+
+    @property
+    def bounds_m(self) -> tuple[float, float, float, float]:
+        """The outer edges, as (xmin, ymin, xmax, ymax)."""
+        xmin, ymin = self.origin_m.tolist()
+        rows, columns = self.cells.shape
+        return xmin, ymin, xmin + columns * self.resolution_m, ymin + rows * self.resolution_m
+
+    @cached_property
+    def cell_clearance_m(self) -> Floats:
+        """For each cell, the gap from its centre to the edge of free space; 0 if not free."""
+        to_centre = ndimage.distance_transform_edt(np.pad(self.free, 1))[1:-1, 1:-1]
+        return np.asarray(np.maximum(to_centre - 0.5, 0) * self.resolution_m, dtype=np.float32)
+
+    def cell_of(self, xy_m: ArrayLike) -> tuple[Ints, Ints]:
+        """Row and column under each of the (..., 2) points; off the map, of the nearest cell."""
+        steps = np.floor((np.asarray(xy_m, dtype=float) - self.origin_m) / self.resolution_m + 1e-9)
+        index = np.clip(steps, 0, np.array(self.cells.shape[::-1]) - 1).astype(int)
+        return index[..., 1], index[..., 0]
+
+    def centre_of(self, rows: ArrayLike, columns: ArrayLike) -> Floats:
+        """The (x, y) in the middle of each cell."""
+        return np.asarray(self.origin_m + (np.stack([columns, rows], -1) + 0.5) * self.resolution_m)
+
+    def clearance_m(self, xy_m: ArrayLike) -> Floats:
+        """Room around each of the (..., 2) points; 0 in a wall, in unknown space or off the map."""
+        xy = np.asarray(xy_m, dtype=float)
+        on_map = ((xy >= self.bounds_m[:2]) & (xy <= self.bounds_m[2:])).all(axis=-1)
+        return np.where(on_map, self.cell_clearance_m[self.cell_of(xy)], 0.0)
+
+    def roadmap(self, robot_radius_m: float = ROBOT_RADIUS_M) -> Roadmap:
+        """The ways open to a round robot of this size. Built once per size."""
+        if robot_radius_m not in self._roadmaps:
+            self._roadmaps[robot_radius_m] = Roadmap(self, robot_radius_m)
+        return self._roadmaps[robot_radius_m]
+
+
+class Roadmap:
+    """Reachability, driving distances and routes on a map.
+
+    A start may lie in a wall, as a poorly localised robot's does: it counts from the nearest
+    cell where the robot fits. A goal where the robot does not fit is unreachable.
+    """
+
+    def __init__(self, occupancy: OccupancyMap, robot_radius_m: float) -> None:
+        self._map = occupancy
+        self._radius_m = max(robot_radius_m, occupancy.resolution_m / 4)
+        self._drivable = occupancy.cell_clearance_m >= self._radius_m
+        if not self._drivable.any():
+            raise InputError(
+                f"the map has no free space for a robot of radius {robot_radius_m:g} m: "
+                "check the map's resolution, negate and thresholds"
+            )
+        self._region = ndimage.label(self._drivable)[0]
+
+    def nearest_drivable(self, xy_m: ArrayLike) -> Floats:
+        """Each of the (..., 2) points if the robot fits there, else the nearest that it fits."""
+        xy = np.asarray(xy_m, dtype=float)
+        fits = self._fits(xy)
+        if fits.all():
+            return xy
+        rows, columns = self._nearest_cell[(slice(None), *self._map.cell_of(xy))]
+        return np.where(fits[..., None], xy, self._map.centre_of(rows, columns))
+
+    def reachable(self, starts_m: ArrayLike, goals_m: ArrayLike) -> Bools:
+        """Whether each start (a row) has a way to each goal (a column)."""
+        starts, goals = self.nearest_drivable(_points(starts_m)), _points(goals_m)
+        start_region = self._region[self._map.cell_of(starts)]
+        goal_region = self._region[self._map.cell_of(goals)]
+        return np.asarray((start_region[:, None] == goal_region) & self._fits(goals))
+
+    def travel_m(self, starts_m: ArrayLike, goals_m: ArrayLike) -> Floats:
+        """Driving distance from each start (a row) to each goal (a column); inf without a way.
+
+        Steps are straight or diagonal, between patches half a metre wide, so a distance may
+        be a tenth too long, and off by the width of a patch.
+        """
+        starts, goals = self.nearest_drivable(_points(starts_m)), _points(goals_m)
+        patches = self._patches
+        to_nodes = csgraph.dijkstra(patches.steps_m, indices=patches.node_of(starts))
+        beeline = np.linalg.norm(starts[:, None] - goals, axis=-1)
+        travel = np.maximum(to_nodes[:, patches.node_of(goals)], beeline)
+        return np.where(self.reachable(starts, goals), travel, np.inf)
+
+    def route(self, start_m: ArrayLike, goal_m: ArrayLike) -> Floats | None:
+        """The (K, 2) corners of a short way round the walls, both ends included, or None."""
+        start, goal = _points(start_m), _points(goal_m)
+        if not self.reachable(start, goal)[0, 0]:
+            return None
+        if self._in_sight(start[0], goal[0]):
+            return np.concatenate([start, goal])
+        # Find the way from patch to patch, then from cell to cell within those patches.
+        ends = np.concatenate([self.nearest_drivable(start), goal])
+        on_the_way = np.zeros(len(self._patches.xy_m) + 1, dtype=bool)
+        on_the_way[self._patches.path(ends)] = True
+        corridor = on_the_way[self._patches.node_at]
+        cell_numbers = np.full(corridor.shape, _NO_NODE)
+        cell_numbers[corridor] = np.arange(np.count_nonzero(corridor))
+        cells = _Graph(self._map, cell_numbers, self._drivable)
+        return self._straightened(np.concatenate([start, cells.xy_m[cells.path(ends)], goal]))
+
+    def _fits(self, xy_m: Floats) -> Bools:
+        return np.asarray(self._map.clearance_m(xy_m) >= np.float32(self._radius_m))
+
+    def _in_sight(self, start_m: Floats, goal_m: Floats) -> bool:
+        count = int(2 * math.dist(start_m, goal_m) / self._map.resolution_m) + 2
+        return bool(self._fits(np.linspace(start_m, goal_m, count)).all())
+
+    def _straightened(self, points_m: Floats) -> Floats:
+        """Skip waypoints while the line stays clear, in strides that halve when it does not."""
+        kept, last = [0], len(points_m) - 1
+        while kept[-1] < last:
+            here, reach, stride = points_m[kept[-1]], kept[-1] + 1, last
+            while stride:
+                if reach + stride <= last and self._in_sight(here, points_m[reach + stride]):
+                    reach += stride
+                else:
+                    stride //= 2
+            kept.append(reach)
+        return points_m[kept]
+
+    @cached_property
+    def _patches(self) -> _Graph:
+        """A node for each connected piece of each square of the map: small, yet never leaking."""
+        side = max(1, round(_PATCH_M / self._map.resolution_m))
+        rows, columns = (np.arange(count) for count in self._drivable.shape)
+        rows, columns = rows + rows // side, columns + columns // side
+        parted = np.zeros((rows[-1] + 1, columns[-1] + 1), dtype=bool)
+        parted[np.ix_(rows, columns)] = self._drivable
+        pieces = ndimage.label(parted)[0][np.ix_(rows, columns)]
+        return _Graph(self._map, pieces + _NO_NODE, self._drivable)
+
+    @cached_property
+    def _nearest_cell(self) -> Ints:
+        return np.asarray(
+            ndimage.distance_transform_edt(
+                ~self._drivable, return_distances=False, return_indices=True
+            )
+        )
+
+
+class _Graph:
+    """Groups of cells as nodes, joined wherever a robot can step from one to another."""
+
+    def __init__(self, occupancy: OccupancyMap, node_at: Ints, drivable: Bools) -> None:
+        self._map, self.node_at = occupancy, node_at
+        rows, columns = np.divmod(np.flatnonzero(node_at != _NO_NODE), node_at.shape[1])
+        nodes = node_at[rows, columns].astype(int)
+        middles = (np.bincount(nodes, each) / np.bincount(nodes) for each in (rows, columns))
+        self.xy_m = occupancy.centre_of(*middles)
+
+        count, pairs = len(self.xy_m), []
+        for up, right in _NEIGHBOUR_STEPS:
+            next_rows = np.minimum(rows + up, node_at.shape[0] - 1)
+            next_columns = np.clip(columns + right, 0, node_at.shape[1] - 1)
+            others = node_at[next_rows, next_columns]
+            # A diagonal step must not slip between two corners of a wall.
+            passable = drivable[next_rows, columns] | drivable[rows, next_columns]
+            joined = passable & (others != _NO_NODE) & (others != nodes)
+            pairs.append((np.minimum(nodes, others) * count + np.maximum(nodes, others))[joined])
+        tails, heads = np.divmod(np.unique(np.concatenate(pairs)), count)
+        length_m = np.linalg.norm(self.xy_m[tails] - self.xy_m[heads], axis=1) + 1e-9
+        one_way = sparse.csr_matrix((length_m, (tails, heads)), shape=(count, count))
+        self.steps_m = one_way + one_way.T
+
+    def node_of(self, xy_m: Floats) -> Ints:
+        return np.asarray(self.node_at[self._map.cell_of(xy_m)])
+
+    def path(self, ends_m: Floats) -> list[int]:
+        """The nodes of the shortest way from the first point to the second."""
+        start, goal = self.node_of(ends_m)
+        towards_goal = csgraph.dijkstra(self.steps_m, indices=goal, return_predecessors=True)[1]
+        nodes = [start]
+        while towards_goal[nodes[-1]] >= 0:
+            nodes.append(towards_goal[nodes[-1]])
+        return nodes
+
+
+def _points(xy_m: ArrayLike) -> Floats:
+    return np.asarray(xy_m, dtype=float).reshape(-1, 2)

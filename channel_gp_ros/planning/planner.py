@@ -1,0 +1,97 @@
+"""From a channel model to a plan."""
+
+from __future__ import annotations
+
+from numpy.typing import ArrayLike
+
+from channel_gp_ros.channel.links import Places
+from channel_gp_ros.channel.model import ChannelModel
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning.exhaustive import TOLERANCE, ExhaustiveSearch
+from channel_gp_ros.planning.greedy import GreedySearch
+from channel_gp_ros.planning.occupancy import OccupancyMap
+from channel_gp_ros.planning.plan import Plan
+from channel_gp_ros.planning.problem import NoRoomError, Problem
+from channel_gp_ros.planning.settings import PlanSettings
+from channel_gp_ros.planning.workspace import candidate_places, relay_height_m
+from channel_gp_ros.progress import Progress, no_progress
+
+MAX_RELAYS = 100
+
+_DEFAULTS = PlanSettings()
+
+
+def plan_relays(
+    model: ChannelModel,
+    source: Places | ArrayLike,
+    destination: Places | ArrayLike,
+    relays: int,
+    settings: PlanSettings = _DEFAULTS,
+    *,
+    occupancy: OccupancyMap | None = None,
+    progress: Progress = no_progress,
+) -> Plan:
+    """Place `relays` relays between the source and one destination or several.
+
+    An endpoint given as (x, y) is exact and at the relays' height; `Places` can say otherwise.
+    With a target BER in the settings, `relays` is the most to use: see `Plan.meets_target`.
+    """
+    surveyed = model.info.surveyed
+    source, destinations = (
+        end if isinstance(end, Places) else Places.at(end, z_m=relay_height_m(surveyed, settings))
+        for end in (source, destination)
+    )
+    if len(source) != 1 or not len(destinations):
+        raise InputError("give one source and at least one destination, each as (x, y)")
+    if not 0 <= relays <= MAX_RELAYS or relays != int(relays):
+        raise InputError(f"relays is {relays}: give a whole number from 0 to {MAX_RELAYS}")
+
+    ends = Places.concatenate([source, destinations])
+    candidates = candidate_places(surveyed, ends.xy_m, settings, occupancy) if relays else ends[:0]
+    return solve(Problem.of(model, ends, candidates, settings), int(relays), progress=progress)
+
+
+def solve(
+    problem: Problem,
+    relay_count: int,
+    *,
+    or_fewer: bool = False,
+    tolerance: float = TOLERANCE,
+    progress: Progress = no_progress,
+) -> Plan:
+    """The best plan with this many relays, or with the fewest that meet the settings' target.
+
+    `or_fewer` settles for as many relays as there is room for.
+    """
+    has_target = problem.settings.target_ber is not None
+    if not (has_target or or_fewer):
+        problem.check_room(relay_count)
+    search = _search_for(problem, relay_count, tolerance, progress)
+
+    plans = []
+    for count in range(relay_count + 1) if has_target else range(relay_count, -1, -1):
+        try:
+            problem.check_room(count)
+            tree, optimal = search.best_tree(count)
+        except NoRoomError:
+            if has_target or or_fewer:
+                continue
+            raise
+        plan = Plan.of(
+            problem.model, problem.nodes, problem.end_count, tree, problem.settings, optimal
+        )
+        if plan.meets_target:
+            return plan
+        plans.append(plan)
+    return min(plans, key=lambda plan: (-(plan.probability or 0), plan.cost))
+
+
+def _search_for(
+    problem: Problem, relay_count: int, tolerance: float, progress: Progress
+) -> ExhaustiveSearch | GreedySearch:
+    if problem.settings.search == "greedy":
+        return GreedySearch(problem, progress=progress)
+    if relay_count <= 1 and problem.end_count == 2:
+        # Trying every place for a single relay is exhaustive, and needs no table of all pairs.
+        return GreedySearch(problem, predict_all=True, progress=progress)
+    return ExhaustiveSearch(problem, tolerance, progress)

@@ -1,0 +1,215 @@
+"""The cheapest tree through a matrix of link costs, with a given number of relays.
+
+Dynamic programming over (set of destinations, number of relays), after Dreyfus and Wagner 1971,
+solves this when only linked relays must keep apart. With one destination it is the R·G² chain
+recursion. Its tables then bound a depth-first search that keeps all relays apart; that search
+ends with its first descent unless the tables' own optimum breaks the separation.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from channel_gp_ros.arrays import Bools, Floats, Ints
+from channel_gp_ros.planning.problem import SOURCE, Tree
+
+MAX_BRANCHINGS = 20_000
+"""The depth-first search settles for the best tree so far after this many steps."""
+
+_TIE = 2e-6  # relative; float32 sums differ by this much with their order
+_VALUES_PER_CHUNK = 131_072
+
+
+class Load(NamedTuple):
+    """What hangs below a node."""
+
+    destinations: int  # bit i stands for node i + 1
+    relays: int
+
+    def less_relay(self) -> Load:
+        return Load(self.destinations, self.relays - 1)
+
+    def less_destination(self, node: int) -> Load:
+        return Load(self.destinations & ~(1 << node - 1), self.relays)
+
+
+_NOTHING = Load(0, 0)
+
+
+class TreeSearch:
+    """Search `costs[sender, receiver]`, in which inf forbids a link.
+
+    `crowded` holds the pairs of nodes that cannot both be relays. With `bottleneck`, a tree
+    costs as much as its worst link instead of the sum.
+    """
+
+    def __init__(
+        self,
+        costs: Floats,
+        crowded: Bools,
+        end_count: int,
+        relay_count: int,
+        bottleneck: bool = False,
+    ) -> None:
+        self._costs, self._crowded, self._end_count = costs, crowded, end_count
+        self._join: Callable[..., Floats] = np.maximum if bottleneck else np.add
+        self._no_cost = -math.inf if bottleneck else 0.0
+        self._whole = Load(2 ** (end_count - 1) - 1, relay_count)
+        self._loads = [
+            Load(destinations, relays)
+            for destinations in range(1, self._whole.destinations + 1)
+            for relays in range(relay_count + 1)
+        ]
+        # Least cost of a load below each node: in all, through one link, and past that link.
+        self._below = {_NOTHING: self._filled(self._no_cost)}
+        self._via_one_link: dict[Load, Floats] = {}
+        self._past_link: dict[Load, Floats] = {}
+        self._fill_tables()
+        self._best: Tree | None = None
+        self._bar = math.inf
+        self._branchings = 0
+
+    @property
+    def finished(self) -> bool:
+        """Whether `best_tree` ruled out every other tree."""
+        return self._branchings <= MAX_BRANCHINGS
+
+    def best_tree(self) -> Tree | None:
+        """The cheapest tree whose relays all keep apart, or None if none was found."""
+        taken = np.zeros(len(self._costs), dtype=bool)
+        self._descend([(SOURCE, self._whole)], [], self._no_cost, taken)
+        return self._best
+
+    def cost_through_links(self) -> Floats:
+        """For every link, a lower bound on the cost of the trees that use it."""
+        through = np.full_like(self._costs, np.inf)
+        above = {load: self._filled(np.inf) for load in [_NOTHING, *self._loads]}
+        before_link = {load: self._filled(np.inf) for load in self._loads}
+        above[self._whole][SOURCE] = self._no_cost
+        for load in reversed(self._loads):
+            for first, rest in _splits(load):
+                _lower(before_link[first], self._join(above[load], self._below[rest]))
+                _lower(above[rest], self._join(above[load], self._via_one_link[first]))
+            arriving = self._spread(before_link[load], self._past_link[load], through)
+            for receivers, rest in self._receivers(load):
+                _lower(above[rest][receivers], arriving[receivers])
+        return through
+
+    def _fill_tables(self) -> None:
+        for load in self._loads:
+            past_link = self._past_link[load] = self._filled(np.inf)
+            for receivers, rest in self._receivers(load):
+                past_link[receivers] = self._below[rest][receivers]
+            senders = SOURCE + 1 if load == self._whole else len(self._costs)
+            self._via_one_link[load] = self._gather(past_link, senders)
+            options = (
+                self._join(self._via_one_link[first], self._below[rest])
+                for first, rest in _splits(load)
+            )
+            self._below[load] = reduce(np.minimum, options)
+
+    def _receivers(self, load: Load) -> Iterator[tuple[slice, Load]]:
+        """The nodes that can head this load, and what is then left below them."""
+        if load.relays:
+            yield slice(self._end_count, None), load.less_relay()
+        for node in range(1, self._end_count):
+            rest = load.less_destination(node)
+            if rest != load and _possible(rest):
+                yield slice(node, node + 1), rest
+
+    def _gather(self, past_link: Floats, sender_count: int) -> Floats:
+        """For each sender, the least of a link's cost joined with what lies past it."""
+        least = self._filled(np.inf)
+        used = slice(0, _used_length(past_link))
+        for rows in self._row_chunks(sender_count):
+            least[rows] = self._join(self._costs[rows, used], past_link[used]).min(axis=1)
+        return least
+
+    def _spread(self, before_link: Floats, past_link: Floats, through: Floats) -> Floats:
+        """The least cost of arriving at each receiver; also lowers `through` on the way."""
+        least = self._filled(np.inf)
+        used = slice(0, _used_length(past_link))
+        for rows in self._row_chunks(_used_length(before_link)):
+            arriving = self._join(before_link[rows, None], self._costs[rows, used])
+            _lower(least[used], arriving.min(axis=0))
+            _lower(through[rows, used], self._join(arriving, past_link[used], out=arriving))
+        return least
+
+    def _descend(
+        self,
+        pending: list[tuple[int, Load]],
+        links: list[tuple[int, int]],
+        cost: float,
+        taken: Bools,
+    ) -> None:
+        """Try every way to hang the pending loads that could still beat the best tree so far."""
+        pending = [(node, load) for node, load in pending if load != _NOTHING]
+        if not pending:
+            self._best, self._bar = np.array(links), cost - _TIE * abs(cost)
+            return
+        self._branchings += 1
+        *others, (sender, load) = pending
+        committed = reduce(self._join, (self._below[part][node] for node, part in others), cost)
+        for bound, receiver, first, rest in self._options(sender, load, committed, taken):
+            if bound >= self._bar or not self.finished:
+                return
+            is_relay = receiver >= self._end_count
+            headed = first.less_relay() if is_relay else first.less_destination(receiver)
+            self._descend(
+                [*others, (sender, rest), (receiver, headed)],
+                [*links, (sender, receiver)],
+                float(self._join(cost, self._costs[sender, receiver])),
+                taken | self._crowded[receiver] if is_relay else taken,
+            )
+
+    def _options(
+        self, sender: int, load: Load, committed: float, taken: Bools
+    ) -> Iterator[tuple[float, int, Load, Load]]:
+        """The next link and the split of the load that goes with it, the most promising first."""
+        splits = list(_splits(load))
+        aside = np.array([self._join(committed, self._below[rest][sender]) for _, rest in splits])
+        onward = self._join(self._costs[sender], [self._past_link[first] for first, _ in splits])
+        bounds = self._join(onward, aside[:, None])
+        split_numbers, receivers = np.nonzero((bounds < self._bar) & ~taken)
+        open_bounds = bounds[split_numbers, receivers]
+        for option in np.argsort(open_bounds, kind="stable"):
+            first, rest = splits[split_numbers[option]]
+            yield float(open_bounds[option]), int(receivers[option]), first, rest
+
+    def _filled(self, value: float) -> Floats:
+        return np.full(len(self._costs), value, dtype=self._costs.dtype)
+
+    def _row_chunks(self, count: int) -> Iterator[slice]:
+        step = max(1, _VALUES_PER_CHUNK // len(self._costs))
+        return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def _possible(load: Load) -> bool:
+    """A relay must serve some destination."""
+    return bool(load.destinations) or not load.relays
+
+
+def _splits(load: Load) -> Iterator[tuple[Load, Load]]:
+    """Each way to part a load into the branch that holds its first destination, and the rest."""
+    lowest = load.destinations & -load.destinations
+    for branch in range(lowest, load.destinations + 1):
+        if branch & lowest and branch | load.destinations == load.destinations:
+            for relays in range(load.relays + 1):
+                rest = Load(load.destinations ^ branch, load.relays - relays)
+                if _possible(rest):
+                    yield Load(branch, relays), rest
+
+
+def _lower(values: Floats, others: Floats) -> None:
+    np.minimum(values, others, out=values)
+
+
+def _used_length(values: Floats) -> int:
+    """The length, at least 1, past which all values are infinite."""
+    used: Ints = np.flatnonzero(values < np.inf)
+    return int(used[-1]) + 1 if len(used) else 1

@@ -1,0 +1,124 @@
+"""The places where a relay may stand, each with the position error it would have there."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from channel_gp_ros.arrays import Bools, Floats
+from channel_gp_ros.channel.links import Places
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning.occupancy import ROBOT_RADIUS_M, OccupancyMap, Roadmap
+from channel_gp_ros.planning.settings import Bounds, PlanSettings
+
+MAX_GRID_POINTS = 4_000_000
+DEFAULT_CANDIDATES = 1_600
+"""About the most that the default resolution gives."""
+
+_NEARBY_REPORTS = 6
+
+
+def candidate_places(
+    surveyed: Places,
+    robots_m: Floats,
+    settings: PlanSettings,
+    occupancy: OccupancyMap | None = None,
+    default_count: int = DEFAULT_CANDIDATES,
+) -> Places:
+    """Lay out the grid. With a map, keep what is clear of walls and in reach of some robot.
+
+    `robots_m` are the team's positions, which default bounds also cover.
+    """
+    bounds_m = settings.bounds_m or _default_bounds(surveyed, robots_m, occupancy)
+    resolution_m = settings.resolution_m or _default_resolution(bounds_m, occupancy, default_count)
+    if settings.bounds_m is None:
+        bounds_m = _snapped_inwards(bounds_m, resolution_m)
+    xy_m = _grid(bounds_m, resolution_m)
+    if occupancy is not None:
+        xy_m = xy_m[is_open(xy_m, robots_m, occupancy, settings)]
+        if not len(xy_m):
+            raise InputError(
+                f"no candidate is free, reachable and {settings.clearance_m:g} m clear of walls: "
+                "check that the map and the bounds share a frame, or lower clearance or resolution"
+            )
+    return relay_places(xy_m, surveyed, settings)
+
+
+def is_open(
+    xy_m: Floats, robots_m: Floats, occupancy: OccupancyMap, settings: PlanSettings
+) -> Bools:
+    """Which points are clear of walls and within reach of at least one of the robots."""
+    clear = occupancy.clearance_m(xy_m) >= settings.clearance_m - 1e-6
+    return np.asarray(
+        clear & roadmap_for(occupancy, settings).reachable(robots_m, xy_m).any(axis=0)
+    )
+
+
+def relay_places(xy_m: Floats, surveyed: Places, settings: PlanSettings) -> Places:
+    """Relays at these positions, with the height and position error that the settings imply."""
+    if settings.position_std_m is None and len(surveyed):
+        ranks = list(range(1, min(_NEARBY_REPORTS, len(surveyed)) + 1))
+        cov_m2 = surveyed.cov_m2[KDTree(surveyed.xy_m).query(xy_m, ranks)[1]].mean(axis=1)
+    else:
+        cov_m2 = np.tile((settings.position_std_m or 0.0) ** 2 * np.eye(2), (len(xy_m), 1, 1))
+    for zone in settings.position_std_zones:
+        cov_m2[zone.contains(xy_m)] = zone.std_m**2 * np.eye(2)
+    return Places.at(xy_m, z_m=relay_height_m(surveyed, settings), cov_m2=cov_m2)
+
+
+def relay_height_m(surveyed: Places, settings: PlanSettings) -> float:
+    """The antenna height of the relays."""
+    if settings.height_m is not None:
+        return settings.height_m
+    return float(np.median(surveyed.z_m)) if len(surveyed) else 0.0
+
+
+def roadmap_for(occupancy: OccupancyMap, settings: PlanSettings) -> Roadmap:
+    """The ways open to a relay, which on the move may pass closer to walls than it parks."""
+    return occupancy.roadmap(min(ROBOT_RADIUS_M, settings.clearance_m))
+
+
+def _default_bounds(surveyed: Places, robots_m: Floats, occupancy: OccupancyMap | None) -> Bounds:
+    if occupancy is not None:
+        return occupancy.bounds_m
+    known_m = np.concatenate([surveyed.xy_m, robots_m])
+    (xmin, ymin), (xmax, ymax) = known_m.min(axis=0).tolist(), known_m.max(axis=0).tolist()
+    return xmin, ymin, xmax, ymax
+
+
+def _default_resolution(bounds_m: Bounds, occupancy: OccupancyMap | None, count: int) -> float:
+    """The finest round spacing that gives no more than about `count` candidates."""
+    width_m, depth_m = bounds_m[2] - bounds_m[0], bounds_m[3] - bounds_m[1]
+    area_m2 = width_m * depth_m
+    finest_m = max(math.sqrt(area_m2 / MAX_GRID_POINTS) * 2, max(width_m, depth_m) / count, 0.25)
+    if occupancy is not None:
+        area_m2 = min(area_m2, float(occupancy.free.sum()) * occupancy.resolution_m**2)
+    finest_m = max(finest_m, math.sqrt(area_m2 / count))
+    round_m = (step * 10.0**power for power in itertools.count(-1) for step in (1, 1.5, 2, 2.5, 5))
+    return next(spacing for spacing in round_m if spacing >= finest_m)
+
+
+def _snapped_inwards(bounds_m: Bounds, resolution_m: float) -> Bounds:
+    """Start on multiples of the resolution, so that candidates stay put as the survey grows."""
+    low, high = np.array(bounds_m[:2]), np.array(bounds_m[2:])
+    with np.errstate(over="ignore"):
+        snapped = np.ceil(low / resolution_m - 1e-9) * resolution_m
+    xmin, ymin = np.where(snapped <= high, snapped, (low + high) / 2).tolist()
+    return xmin, ymin, bounds_m[2], bounds_m[3]
+
+
+def _grid(bounds_m: Bounds, resolution_m: float) -> Floats:
+    xmin, ymin, xmax, ymax = bounds_m
+    columns, rows = (
+        np.floor(span_m / resolution_m + 1e-6) + 1 for span_m in (xmax - xmin, ymax - ymin)
+    )
+    if max(columns, rows) > MAX_GRID_POINTS or columns * rows > MAX_GRID_POINTS:
+        raise InputError(
+            f"a grid of {columns:.6g} by {rows:.6g} points is too large: "
+            f"raise resolution (now {resolution_m:g} m) or narrow the bounds"
+        )
+    steps = np.indices((int(columns), int(rows))).reshape(2, -1).T
+    return np.asarray(np.round((xmin, ymin) + steps * resolution_m, 9) + 0.0)

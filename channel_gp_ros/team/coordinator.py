@@ -1,0 +1,159 @@
+"""When to move which relay where. The planner node and the mission study both run this."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from channel_gp_ros.channel.links import Places
+from channel_gp_ros.channel.model import ChannelModel
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning.occupancy import OccupancyMap
+from channel_gp_ros.planning.plan import Plan
+from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
+from channel_gp_ros.team.course import Course
+from channel_gp_ros.team.explorers import Explorers
+from channel_gp_ros.team.formation import Formation, Point, Round
+
+_CLEAR_GAIN = 3.0  # times min_gain_db; a gain this large needs no second opinion
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """All that a decision rests on."""
+
+    now_s: float
+    model: ChannelModel | None
+    poses: Mapping[str, Places]
+    """One place for each agent in touch. A relay that is left out counts as lost."""
+
+    occupancy: OccupancyMap | None = None
+    unreachable: Sequence[Point] = ()
+    """Goals that relays have failed to reach since the last decision."""
+
+    replan: bool = False
+    """Take the best plan now, however small the gain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """Where every relay should be, and why."""
+
+    status: str
+    """What is going on, in an operator's words."""
+
+    problems: tuple[str, ...] = ()
+    """What is wrong or awaited; empty if all is well."""
+
+    goals: Mapping[str, Point] = field(default_factory=dict)
+    """Each relay's standing goal, equal from one decision to the next unless it is to move.
+    A relay without one should stop."""
+
+    plan: Plan | None = None
+    """The network at those goals, with the endpoints where they are now."""
+
+    names: tuple[str, ...] = ()
+    """The agent at each row of `plan.places`."""
+
+
+class Coordinator:
+    """Turns situations into goals, moving relays only for a real gain. Not thread-safe."""
+
+    def __init__(self, settings: CoordinatorSettings) -> None:
+        if not (settings.source and settings.destination):
+            raise InputError("source or destination is not set: name an agent for each")
+        self._settings = settings
+        self._courses = {name: Course() for name in (settings.source, *settings.destinations)}
+        self._avoided_since_s: dict[Point, float] = {}
+        self._held: Formation | None = None
+        self._challenger: Formation | None = None
+        self._explorers = Explorers()
+
+    def decide(self, situation: Situation) -> Decision:
+        """Decide where the relays should be. What goes wrong is reported, not raised."""
+        self._note(situation)
+        unplaced = [name for name, course in self._courses.items() if course.last is None]
+        if unplaced:
+            return self._waiting(f"waiting for a pose of {_listed(unplaced)}")
+        if situation.model is None:
+            return self._waiting("waiting for a channel model")
+        try:
+            return self._decide(situation, situation.model)
+        except InputError as error:
+            return self._waiting(f"cannot plan: {error}")
+
+    def _decide(self, situation: Situation, model: ChannelModel) -> Decision:
+        settings = self._settings
+        current = Round(
+            model,
+            settings,
+            ends=Places.concatenate([course.ahead(0.0) for course in self._courses.values()]),
+            ends_ahead=Places.concatenate(
+                [course.ahead(settings.look_ahead_s) for course in self._courses.values()]
+            ),
+            relays={
+                name: situation.poses[name] for name in settings.relays if name in situation.poses
+            },
+            occupancy=situation.occupancy,
+            avoided=list(self._avoided_since_s),
+        )
+        held = self._held = self._choose(current, situation.replan)
+        plan, names = current.plan_of(held)
+        exploring = self._explorers.goals(situation.now_s, current, plan, taken=held.goals)
+
+        status = f"{plan.relay_count} relay(s) in the plan, predicted BER {plan.ber:.2g}"
+        if exploring:
+            status += f"; {_listed(list(exploring))} measuring"
+        problems = self._problems(situation, current, plan)
+        return Decision(status, problems, {**held.goals, **exploring}, plan, names)
+
+    def _choose(self, current: Round, replan: bool) -> Formation:
+        """Keep the formation unless another is clearly better, or better twice running.
+
+        The best of many places under one noisy model is likely a fluke; the next model shows it.
+        """
+        held, challenger, self._challenger = self._held, self._challenger, None
+        gain_db = self._settings.min_gain_db
+        if replan or held is None or not current.allows(held):
+            return current.best_formation(None if replan else held)
+        if challenger and current.allows(challenger) and current.beats(challenger, held, gain_db):
+            return challenger
+        best = current.best_formation(held)
+        if best.goals == held.goals or current.beats(best, held, _CLEAR_GAIN * gain_db):
+            return best if current.beats(best, held, 0.0) else held
+        if current.beats(best, held, gain_db):
+            self._challenger = best
+        return held
+
+    def _note(self, situation: Situation) -> None:
+        now_s = situation.now_s
+        for name, course in self._courses.items():
+            # A destination that fell silent is most likely to be heard again where it last was.
+            pose = situation.poses.get(name, course.last)
+            if pose is not None:
+                course.note(now_s, pose)
+        self._avoided_since_s = {
+            place: since_s
+            for place, since_s in self._avoided_since_s.items()
+            if 0 <= now_s - since_s < self._settings.avoid_s
+        }
+        self._avoided_since_s.update({(x, y): now_s for x, y in situation.unreachable})
+
+    def _problems(self, situation: Situation, current: Round, plan: Plan) -> tuple[str, ...]:
+        silent = [name for name in self._courses if name not in situation.poses]
+        lost = [name for name in self._settings.relays if name not in situation.poses]
+        problems = [
+            silent and f"no pose from {_listed(silent)}: planning for the last one known",
+            lost and f"no pose from {_listed(lost)}: planning with the other relays",
+            current.cut_off and f"the map shows no way out for {_listed(current.cut_off)}",
+            plan.shortfall,
+        ]
+        return tuple(str(problem) for problem in problems if problem)
+
+    def _waiting(self, reason: str) -> Decision:
+        self._held = self._challenger = None
+        return Decision(reason, (reason,))
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(f"'{name}'" for name in names)

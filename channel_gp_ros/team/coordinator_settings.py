@@ -1,0 +1,93 @@
+"""Who is to be linked, where relays may stand, and when they move."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning.settings import OBJECTIVES, SEARCHES, PlanSettings, Zone
+from channel_gp_ros.team.parameters import Settings, setting
+
+
+@dataclass(frozen=True)
+class CoordinatorSettings(Settings):
+    """The settings of `Coordinator`, which include every field of `PlanSettings`."""
+
+    source: str = setting("", "The agent at which the chain starts.")
+    destination: str = setting("", "The agent at which the chain ends. It may move.")
+    other_destinations: tuple[str, ...] = setting((), "More agents to serve with the same relays.")
+    relays: tuple[str, ...] = setting((), "The agents that the planner may move.")
+
+    bounds_m: tuple[float, ...] = setting(
+        (),
+        "Where relays may go, as xmin, ymin, xmax, ymax. Unset: the map, else where robots were.",
+        lengths=(4,),
+    )
+    resolution_m: float | None = setting(
+        None, "Spacing of the candidate places. Unset suits it to the bounds.", above=0.0
+    )
+    height_m: float | None = setting(
+        None, "Antenna height of the relays. Unset: the height that they report."
+    )
+    clearance_m: float = setting(
+        PlanSettings.clearance_m, "Least distance from a goal to a wall.", minimum=0.0
+    )
+    min_separation_m: float = setting(
+        PlanSettings.min_separation_m,
+        "Least distance from a goal to other goals, the source and the destinations.",
+        minimum=0.0,
+    )
+    position_std_m: float | None = setting(
+        None,
+        "A relay's position error per axis. Unset: what robots reported near each place.",
+        minimum=0.0,
+    )
+    position_std_zones: tuple[float, ...] = setting(
+        (), "Rectangles with a position error of their own: xmin, ymin, xmax, ymax, std for each."
+    )
+
+    search: str = setting(PlanSettings.search, "How places are searched.", choices=SEARCHES)
+    objective: str = setting(PlanSettings.objective, "What a plan optimises.", choices=OBJECTIVES)
+    noise_floor_dbm: float = setting(PlanSettings.noise_floor_dbm, "The receivers' noise power.")
+    qam: int = setting(PlanSettings.qam, "Order of the QAM that the BER is predicted for.")
+    target_ber: float | None = setting(
+        None, "Use only as many relays as reach this BER. Unset uses them all.", above=0.0
+    )
+    target_probability: float = setting(
+        PlanSettings.target_probability, "How sure `target_ber` must be.", above=0.0
+    )
+
+    min_gain_db: float = setting(
+        1.5, "Relays move only for a gain worth this much more power on every link.", minimum=0.0
+    )
+    look_ahead_s: float = setting(
+        10.0, "How far ahead a moving destination's course is extended.", minimum=0.0
+    )
+    avoid_s: float = setting(
+        120.0, "How long a place that a relay failed to reach is avoided.", minimum=0.0
+    )
+    explore: bool = setting(True, "Send relays that `target_ber` leaves spare to measure.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.plan_settings()
+        named = [name for name in (self.source, *self.destinations, *self.relays) if name]
+        for name in named:
+            if named.count(name) > 1:
+                raise InputError(
+                    f"'{name}' stands twice among source, destinations and relays: give it one role"
+                )
+
+    @property
+    def destinations(self) -> tuple[str, ...]:
+        """Every agent to be served."""
+        return (self.destination, *self.other_destinations)
+
+    def plan_settings(self) -> PlanSettings:
+        """These settings as the searches take them."""
+        values = {item.name: getattr(self, item.name) for item in fields(PlanSettings)}
+        numbers, size = self.position_std_zones, len(Zone._fields)
+        zones = tuple(numbers[start : start + size] for start in range(0, len(numbers), size))
+        return PlanSettings(
+            **{**values, "bounds_m": self.bounds_m or None, "position_std_zones": zones}
+        )

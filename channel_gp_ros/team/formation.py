@@ -1,0 +1,195 @@
+"""Named relays at places: finding the best formation, and weighing one against another."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from channel_gp_ros.arrays import Bools, Floats
+from channel_gp_ros.channel.links import Places
+from channel_gp_ros.channel.model import ChannelModel
+from channel_gp_ros.planning import workspace
+from channel_gp_ros.planning.assignment import assign_robots
+from channel_gp_ros.planning.occupancy import OccupancyMap
+from channel_gp_ros.planning.plan import Plan
+from channel_gp_ros.planning.planner import solve
+from channel_gp_ros.planning.problem import Problem, too_close
+from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
+
+Point = tuple[float, float]
+
+AVOIDED_RADIUS_M = 1.5
+
+_CANDIDATES = 400  # about; a coarser grid than offline, for replanning on the move
+_TOLERANCE = 0.2
+_LEAST_LOG_GAIN = 0.1  # where a link is dead, more power changes nothing, and neither should noise
+
+
+@dataclass(frozen=True)
+class Formation:
+    """The relays' goals, and the links between agents as (sender, receiver)."""
+
+    goals: Mapping[str, Point]
+    links: tuple[tuple[str, str], ...]
+
+
+class Round:
+    """One decision's view of the world. `ends` are the source and then the destinations."""
+
+    def __init__(
+        self,
+        model: ChannelModel,
+        settings: CoordinatorSettings,
+        *,
+        ends: Places,
+        ends_ahead: Places,
+        relays: Mapping[str, Places],
+        occupancy: OccupancyMap | None,
+        avoided: Sequence[Point],
+    ) -> None:
+        self.model, self.settings = model, settings
+        self._ends, self._ends_ahead = ends, ends_ahead
+        self._end_names = (settings.source, *settings.destinations)
+        self._occupancy, self._avoided_m = occupancy, np.reshape(avoided, (-1, 2))
+        self._plan_settings = settings.plan_settings()
+        if settings.height_m is None and relays:
+            height_m = float(np.median([pose.z_m for pose in relays.values()]))
+            self._plan_settings = replace(self._plan_settings, height_m=height_m)
+        self._roadmap = occupancy and workspace.roadmap_for(occupancy, self._plan_settings)
+        self.relays_m = self._largest_group({name: pose.xy_m[0] for name, pose in relays.items()})
+        self.cut_off = [name for name in relays if name not in self.relays_m]
+        self._plans: dict[tuple[object, ...], Plan] = {}
+
+    @cached_property
+    def candidates(self) -> Places:
+        """The grid of places that the relays can reach and need not avoid."""
+        robots_m = self._starts_m if self._roadmap else np.vstack([self._starts_m, self._ends.xy_m])
+        grid = workspace.candidate_places(
+            self.model.info.surveyed, robots_m, self._plan_settings, self._occupancy, _CANDIDATES
+        )
+        return grid[~self._is_avoided(grid.xy_m)]
+
+    def best_formation(self, held: Formation | None) -> Formation:
+        """The best places, each given to the relay that makes for the least travel in all."""
+        standing = {
+            name: goal
+            for name, goal in (held.goals if held else {}).items()
+            if name in self.relays_m and self.is_open(np.array([goal]))
+        }
+        plan = self._best_plan(list(standing.values()))
+        robots = assign_robots(self.travel_m(plan.relays.xy_m))
+        chosen = [list(self.relays_m)[robot] for robot in robots]
+        names = [self._end_names[0], *chosen, *self._end_names[1:]]
+        best = Formation(
+            {name: (x, y) for name, (x, y) in zip(chosen, plan.relays.xy_m.tolist(), strict=True)},
+            tuple((names[sender], names[receiver]) for sender, receiver in plan.edges),
+        )
+        return self._with_fewest_moves(best, standing)
+
+    def allows(self, formation: Formation) -> bool:
+        """Whether its relays are all at hand, and its goals still open to them."""
+        at_hand = formation.goals.keys() <= self.relays_m.keys()
+        return at_hand and self.is_open(np.reshape(list(formation.goals.values()), (-1, 2)))
+
+    def beats(self, challenger: Formation, held: Formation, gain_db: float) -> bool:
+        """Whether `challenger` is better even if `held` had `gain_db` more on every link."""
+        new, old = (self._plan(each, self._ends_ahead) for each in (challenger, held))
+        if self.settings.target_ber is not None:
+            if old.meets_target:
+                handicapped = replace(new, mean_dbm=new.mean_dbm - self.settings.min_gain_db)
+                return new.relay_count < old.relay_count and handicapped.meets_target
+            if new.meets_target:
+                return True
+        elif new.relay_count > old.relay_count and self.settings.objective != "ber":
+            return True
+        least_gain = _LEAST_LOG_GAIN if self.settings.objective == "ber" else 0.0
+        return new.cost < min(
+            replace(old, mean_dbm=old.mean_dbm + gain_db).cost, old.cost - least_gain
+        )
+
+    def plan_of(self, formation: Formation) -> tuple[Plan, tuple[str, ...]]:
+        """What the model predicts for a formation now, and the agent at each of its places."""
+        plan = self._plan(formation, self._ends)
+        relay_at = {goal: name for name, goal in formation.goals.items()}
+        relays = [relay_at[x, y] for x, y in plan.relays.xy_m.tolist()]
+        return plan, (self._end_names[0], *relays, *self._end_names[1:])
+
+    def travel_m(self, goals_m: Floats) -> Floats:
+        """How far each relay (a row) has to drive to each goal (a column)."""
+        if self._roadmap and len(goals_m):
+            return self._roadmap.travel_m(self._starts_m, goals_m)
+        return np.asarray(cdist(self._starts_m, goals_m))
+
+    def _is_avoided(self, xy_m: Floats) -> Bools:
+        """Which points lie near a goal that a relay failed to reach."""
+        return np.asarray((cdist(xy_m, self._avoided_m) < AVOIDED_RADIUS_M).any(axis=1))
+
+    @property
+    def _starts_m(self) -> Floats:
+        return np.reshape(list(self.relays_m.values()), (-1, 2))
+
+    def _best_plan(self, standing: list[Point]) -> Plan:
+        settings, candidates = self._plan_settings, self._ends[:0]
+        if self.relays_m:
+            candidates = Places.concatenate([self._relay_places(standing), self.candidates])
+        if settings.target_ber is not None:
+            # Aiming above the target keeps noise from tipping the choice back and forth.
+            raised_dbm = settings.noise_floor_dbm + self.settings.min_gain_db
+            settings = replace(settings, noise_floor_dbm=raised_dbm)
+        problem = Problem.of(self.model, self._ends_ahead, candidates, settings)
+        return solve(problem, len(self.relays_m), or_fewer=True, tolerance=_TOLERANCE)
+
+    def _with_fewest_moves(self, best: Formation, standing: Mapping[str, Point]) -> Formation:
+        """Leave each relay its standing goal where its move would add next to nothing."""
+        plan = self._plan(best, self._ends_ahead)
+        bar = replace(plan, mean_dbm=plan.mean_dbm - self.settings.min_gain_db / 3).cost
+        for name in best.goals:
+            if standing.get(name, best.goals[name]) != best.goals[name]:
+                lazier = replace(best, goals={**best.goals, name: standing[name]})
+                if self._keeps_apart(lazier) and self._plan(lazier, self._ends_ahead).cost <= bar:
+                    best = lazier
+        return best
+
+    def _plan(self, formation: Formation, ends: Places) -> Plan:
+        key = (ends, formation.links, *formation.goals.items())
+        if key not in self._plans:
+            relays = self._relay_places(list(formation.goals.values()))
+            numbers = {name: i for i, name in enumerate([*self._end_names, *formation.goals])}
+            tree = np.array([[numbers[name] for name in link] for link in formation.links])
+            nodes = Places.concatenate([ends, relays])
+            self._plans[key] = Plan.of(self.model, nodes, len(ends), tree, self._plan_settings)
+        return self._plans[key]
+
+    def _relay_places(self, goals: list[Point]) -> Places:
+        xy_m = np.reshape(goals, (-1, 2))
+        return workspace.relay_places(xy_m, self.model.info.surveyed, self._plan_settings)
+
+    def _keeps_apart(self, formation: Formation) -> bool:
+        goals_m = np.reshape(list(formation.goals.values()), (-1, 2))
+        everyone_m = np.vstack([goals_m, self._ends_ahead.xy_m])
+        return int(too_close(goals_m, everyone_m, self.settings.min_separation_m).sum()) == len(
+            goals_m
+        )
+
+    def is_open(self, goals_m: Floats) -> bool:
+        """Whether the relays may still be sent to all of these goals."""
+        if self._is_avoided(goals_m).any():
+            return False
+        if self._occupancy is None or not len(goals_m):
+            return True
+        return bool(
+            workspace.is_open(goals_m, self._starts_m, self._occupancy, self._plan_settings).all()
+        )
+
+    def _largest_group(self, relays_m: dict[str, Floats]) -> dict[str, Floats]:
+        """The most relays that can all drive to the same places."""
+        if not self._roadmap or not relays_m:
+            return relays_m
+        starts_m = self._roadmap.nearest_drivable(list(relays_m.values()))
+        together = self._roadmap.reachable(starts_m, starts_m)
+        group = together[np.argmax(together.sum(axis=1))]
+        return {name: relays_m[name] for name, kept in zip(relays_m, group, strict=True) if kept}
