@@ -1,0 +1,143 @@
+"""Subscriptions that take their type and QoS from whoever publishes."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Iterable
+from typing import Any
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.expand_topic_name import expand_topic_name
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.validate_full_topic_name import validate_full_topic_name
+
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.nodes.base import TeamNode
+from channel_gp_ros.team.topics import Handler, Topic
+
+_DISCOVERY_PERIOD_S = 0.25
+_DEPTH = 5000
+_MAX_BURST = 200  # so that a flood cannot starve the timers
+
+_Policies = tuple[ReliabilityPolicy, DurabilityPolicy]
+_RELIABLE = (ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
+_BEST_EFFORT = (ReliabilityPolicy.BEST_EFFORT, DurabilityPolicy.VOLATILE)
+
+
+class Subscriptions:
+    """A node's subscriptions to topics of other packages, kept in step with the ROS graph.
+
+    No one QoS profile suits every publisher: a reliable, latched subscriber hears nothing from a
+    best-effort or volatile one, and any other subscriber misses a latched message.
+    """
+
+    def __init__(self, node: TeamNode) -> None:
+        self._node = node
+        self._feeds: dict[str, _Feed] = {}
+        node.every(_DISCOVERY_PERIOD_S, self._discover)
+
+    def add(self, topic: str, take: Handler, type_name: str = "", *, once: bool = False) -> None:
+        """Call `take(message, arrival_s)` for the topic's messages. Adding again does nothing.
+
+        Where publishers of unlike QoS share a topic, a message may come twice. `once` rules that
+        out, and gives up latched messages for it.
+        """
+        if topic not in self._feeds:
+            self._feeds[topic] = _Feed(self._node, topic, take, type_name, once)
+
+    def add_all(self, topics: Iterable[Topic]) -> None:
+        """Listen to the topics of an intake."""
+        for topic in topics:
+            self.add(topic.name, topic.take, topic.type, once=topic.role == "rssi")
+
+    def has_publisher(self, topic: str) -> bool:
+        """Whether anyone offered this topic at the last look."""
+        return topic in self._feeds and self._feeds[topic].has_publisher
+
+    def problems(self) -> list[str]:
+        """Why topics that have a publisher cannot be read."""
+        return [feed.problem for feed in self._feeds.values() if feed.problem]
+
+    def _discover(self) -> None:
+        for feed in self._feeds.values():
+            feed.match_publishers()
+
+
+class _Feed:
+    def __init__(
+        self, node: TeamNode, topic: str, take: Handler, type_name: str, once: bool
+    ) -> None:
+        self._node, self._take, self._once = node, take, once
+        self._topic = resolve_topic(node, topic)
+        package, _, name = type_name.replace("/msg/", "/").partition("/")
+        self._type_name = f"{package}/msg/{name}" if type_name else ""
+        self._subscriptions: dict[_Policies, Any] = {}
+        self.has_publisher = False
+        self.problem = ""
+        self.match_publishers()
+
+    def match_publishers(self) -> None:
+        publishers = self._node.get_publishers_info_by_topic(self._topic)
+        self.has_publisher = bool(publishers)
+        type_name = self._type_name or (publishers[0].topic_type if publishers else "")
+        strays = {item.topic_type for item in publishers} - {type_name}
+        self.problem = f"{self._topic} carries {min(strays)}, not {type_name}" if strays else ""
+        offered = {
+            (item.qos_profile.reliability, item.qos_profile.durability)
+            for item in publishers
+            if item.topic_type == type_name
+        }
+        wanted = self._policies_for(offered) - set(self._subscriptions)
+        if not type_name or not wanted:
+            return
+        try:
+            package, _, name = type_name.partition("/msg/")
+            message_type = getattr(importlib.import_module(f"{package}.msg"), name)
+        except (ImportError, AttributeError, TypeError, ValueError):
+            self.problem = f"cannot read {self._topic}: install and source {type_name}"
+            return
+        self._type_name = type_name
+        for policies in wanted:
+            self._subscribe(message_type, policies)
+
+    def _policies_for(self, offered: set[_Policies]) -> set[_Policies]:
+        if not self._once:
+            return offered
+        lossy = any(reliability == _BEST_EFFORT[0] for reliability, _ in offered)
+        return {_BEST_EFFORT if lossy or _BEST_EFFORT in self._subscriptions else _RELIABLE}
+
+    def _subscribe(self, message_type: type, policies: _Policies) -> None:
+        if self._once and (outdated := self._subscriptions.pop(_RELIABLE, None)):
+            self._drain(outdated, self._node.now_s())
+            self._node.destroy_subscription(outdated)
+
+        def receive(message: Any) -> None:
+            arrival_s = self._node.now_s()
+            self._take(message, arrival_s)
+            self._drain(subscription, arrival_s)
+
+        qos = QoSProfile(depth=_DEPTH, reliability=policies[0], durability=policies[1])
+        subscription = self._node.create_subscription(message_type, self._topic, receive, qos)
+        self._subscriptions[policies] = subscription
+
+    def _drain(self, subscription: Any, arrival_s: float) -> None:
+        # The default executor rebuilds its wait set for each message, and falls behind at a few
+        # hundred a second. Taking the backlog here, as it would itself, spares it that.
+        with subscription.handle:
+            for _ in range(_MAX_BURST):
+                taken = subscription.handle.take_message(subscription.msg_type, False)
+                if taken is None:
+                    return
+                self._take(taken[0], arrival_s)
+
+
+def resolve_topic(node: TeamNode, topic: str) -> str:
+    """A topic's full name after remapping. Raises InputError if ROS does not allow it."""
+    try:
+        validate_full_topic_name(expand_topic_name(topic, node.get_name(), node.get_namespace()))
+    except (InvalidTopicNameException, ValueError):
+        raise InputError(
+            f"{topic!r} is no valid topic: between slashes, use letters, digits and '_', "
+            "and begin with a letter"
+        ) from None
+    return str(node.resolve_topic_name(topic))

@@ -1,0 +1,60 @@
+"""Long work, off the executor's thread."""
+
+from __future__ import annotations
+
+import threading
+import traceback
+from collections.abc import Callable
+from functools import partial
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.nodes.base import TeamNode
+
+_Result = TypeVar("_Result")
+
+
+class Worker:
+    """Runs jobs in turn on one thread, and hands their results back on the executor's."""
+
+    def __init__(self, node: TeamNode) -> None:
+        self._logger = node.get_logger()
+        self._jobs: SimpleQueue[tuple[Any, Any, Any]] = SimpleQueue()
+        self._finished: SimpleQueue[Callable[[], None]] = SimpleQueue()
+        self.unfinished = 0
+        # A daemon, unlike a ThreadPoolExecutor's, so that a long job does not delay the exit.
+        threading.Thread(target=self._work, daemon=True).start()
+        node.every(0.05, self._deliver)  # EventsExecutor takes no guard conditions
+
+    @property
+    def busy(self) -> bool:
+        """Whether any job's result is still to be handed back."""
+        return self.unfinished > 0
+
+    def submit(
+        self,
+        job: Callable[[], _Result],
+        on_done: Callable[[_Result], None],
+        on_error: Callable[[Exception], None] | None = None,
+    ) -> None:
+        """Queue a job. Whatever it raises goes to `on_error`, or else to the log."""
+        self.unfinished += 1
+        self._jobs.put((job, on_done, on_error or (lambda error: self._logger.error(str(error)))))
+
+    def _work(self) -> None:
+        while True:
+            self._finished.put(self._attempt(*self._jobs.get()))
+
+    def _attempt(self, job: Any, on_done: Any, on_error: Any) -> Callable[[], None]:
+        try:
+            return partial(on_done, job())
+        except Exception as error:
+            if not isinstance(error, InputError):
+                self._logger.error(traceback.format_exc())
+            return partial(on_error, error)
+
+    def _deliver(self) -> None:
+        while not self._finished.empty():
+            self.unfinished -= 1
+            self._finished.get()()
