@@ -137,7 +137,7 @@ class Coordinator:
             for place, since_s in self._avoided_since_s.items()
             if 0 <= now_s - since_s < self._settings.avoid_s
         }
-        self._avoided_since_s.update({(x, y): now_s for x, y in situation.unreachable})
+        self._avoided_since_s.update(dict.fromkeys(situation.unreachable, now_s))
 
     def _problems(self, situation: Situation, current: Round, plan: Plan) -> tuple[str, ...]:
         silent = [name for name in self._courses if name not in situation.poses]

@@ -31,7 +31,7 @@ def test_unknown_cells_are_neither_free_nor_occupied():
 def test_routes_and_distances_go_round_the_wall(resolution_m):
     occupancy = two_rooms(resolution_m)
     start, goal = (2, 2), (4.1, 2)
-    round_the_corner_m = 2 * np.hypot(1.05, 3.5 + 0.25)
+    round_the_corner_m = 2 * np.hypot(1.05, 3.5 + 0.22 + resolution_m)
 
     route = occupancy.roadmap().route(start, goal)
 
