@@ -57,9 +57,9 @@ class Declaration:
         parts = [f"{words} {limit:g}" for words, limit in limits.items() if limit is not None]
         if self.choices:
             parts.append("one of " + ", ".join(self.choices))
-        if self.lengths:
-            parts.append(" or ".join(map(str, self.lengths)) + " values")
-        return " and ".join(parts)
+        each = " and ".join(parts)
+        count = " or ".join(map(str, self.lengths))
+        return f"{count} values{', each ' if each else ''}{each}" if count else each
 
     def checked(self, value: Any) -> Any:
         """Give the value in its declared type, or raise InputError. None means the default."""
@@ -77,7 +77,7 @@ class Declaration:
     def _checked_item(self, item: Any, whole: Any) -> Any:
         problem = f"{self.name} is {whole!r}: make {'each item' if self.is_list else 'it'}"
         if self.kind is float and type(item) is int:
-            item = float(item)
+            item = float(item) if abs(item) < 1e300 else math.inf
         if (
             not isinstance(item, self.kind)
             or isinstance(item, bool) != (self.kind is bool)
@@ -85,7 +85,7 @@ class Declaration:
         ):
             raise InputError(f"{problem} {_KIND_IN_WORDS[self.kind]}")
         if not self._allows(item):
-            raise InputError(f"{problem} {self.constraint}")
+            raise InputError(f"{problem} {replace(self, lengths=()).constraint}")
         return item
 
     def _allows(self, item: Any) -> bool:

@@ -12,7 +12,7 @@ from channel_gp_ros.errors import InputError
 from channel_gp_ros.team.frames import TransformTree
 from channel_gp_ros.team.pose_source import PoseSource
 from channel_gp_ros.team.settings import TeamSettings
-from channel_gp_ros.team.topics import CLOCK_REWIND_S, Topic
+from channel_gp_ros.team.topics import Topic
 from channel_gp_ros.team.track import NO_FIX, as_places
 
 _TF_TYPE = "tf2_msgs/msg/TFMessage"
@@ -64,8 +64,7 @@ class TeamPoses:
     def rewind(self, now_s: float) -> None:
         """Forget the poses that a clock set back to `now_s` has put into the future."""
         for source in self._mobile:
-            # The first poses of the new run may overtake the clock's own message.
-            source.track().forget_after(now_s + CLOCK_REWIND_S)
+            source.track().rewind(now_s)
             if source.last_arrival_s is not None:
                 source.last_arrival_s = min(source.last_arrival_s, now_s)
 

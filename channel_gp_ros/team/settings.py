@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from channel_gp_ros.channel.links import MAX_COORDINATE_M
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.team.parameters import Settings, setting
 
@@ -78,6 +79,8 @@ class TeamSettings(Settings):
     position: tuple[float, ...] = setting(
         (),
         "`[x, y]` of a fixed station in `map_frame`, which then needs no pose topic.",
+        minimum=-MAX_COORDINATE_M,
+        maximum=MAX_COORDINATE_M,
         lengths=(2,),
         per_agent=True,
     )

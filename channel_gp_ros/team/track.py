@@ -8,6 +8,7 @@ import numpy as np
 
 from channel_gp_ros.arrays import Bools, Floats, Names
 from channel_gp_ros.channel.links import Places
+from channel_gp_ros.team.topics import CLOCK_REWIND_S
 
 _HISTORY = 4096
 _REWIND_S = 2.0
@@ -62,16 +63,14 @@ class Track:
         elif fix.time_s < self.newest.time_s - _REWIND_S:
             self._late.append(fix)
             if len(self._late) == _POSES_THAT_SHOW_A_REWIND:
-                self._start_over(self._late.copy())
+                self._start_over(fix.time_s)
         if len(self._added) >= _HISTORY:
             self._settle()
 
-    def forget_after(self, time_s: float) -> None:
-        """Drop the fixes that a clock set back to `time_s` has put into the future."""
-        self._settle()
-        self._table = self._table[self._table[:, 0] <= time_s]
-        self.newest = Fix(*self._table[-1].tolist()) if len(self._table) else None
-        self._late.clear()
+    def rewind(self, now_s: float) -> None:
+        """Drop the fixes that a clock set back to `now_s` has put into the future."""
+        if self.newest is not None and self.newest.time_s > now_s + CLOCK_REWIND_S:
+            self._start_over(now_s)
 
     def at(self, times_s: Floats, max_gap_s: float) -> tuple[Floats, Bools]:
         """Rows of (x, y, z, xx, xy, yy) at the given times, and which of them are known.
@@ -97,10 +96,15 @@ class Track:
         rows[between] += share_back[:, None] * (before - after)[between]
         return rows[:, 1:-1], has_after | holds
 
-    def _start_over(self, fixes: list[Fix]) -> None:
-        self.forget_after(np.nextafter(min(fix.time_s for fix in fixes), -np.inf))
-        self._added = fixes
-        self.newest = max(fixes)
+    def _start_over(self, time_s: float) -> None:
+        # Late fixes are the first of the new run; they may overtake the clock's own message.
+        new_run, self._late = sorted(self._late), []
+        start_s = min([time_s, *(fix.time_s for fix in new_run)])
+        self._settle()
+        self._table = self._table[self._table[:, 0] < start_s]
+        self.newest = Fix(*self._table[-1].tolist()) if len(self._table) else None
+        for fix in new_run:
+            self.add(fix)
 
     def _settle(self) -> None:
         if self._added:

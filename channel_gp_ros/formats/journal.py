@@ -1,0 +1,139 @@
+"""The learner's running record: a campaign CSV that survives a crash and a full disk."""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import os
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from channel_gp_ros.channel.links import Readings
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.formats.campaign import read_batches
+from channel_gp_ros.formats.campaign_writer import HEADER, format_rows
+from channel_gp_ros.formats.remarks import Remarks
+
+_HEADER = HEADER.encode()
+_MAX_BACKLOG_BYTES = 32 * 2**20
+_BLOCK_BYTES = 2**16
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+class Journal:
+    """Appends whole rows to a file. Rows that do not fit wait in memory, up to a limit."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.fault = ""
+        """Why the last write failed; empty if it did not."""
+        self.rows_lost = 0
+        self.remarks = Remarks()
+        """What `earlier_readings` had to skip."""
+        self._descriptor: int | None = None
+        self._size = 0
+        self._backlog: deque[bytes] = deque()
+        self._backlog_bytes = 0
+        try:
+            self._open()
+        except OSError as error:
+            if error.errno not in _DISK_FULL:
+                raise InputError(
+                    f"cannot write {path} ({error.strerror}): choose another state_dir"
+                ) from None
+            self._note(error)
+
+    def earlier_readings(self) -> Iterator[Readings]:
+        """What the file holds, a batch at a time."""
+        if self._size > len(_HEADER):
+            yield from read_batches(self.path, remarks=self.remarks)
+
+    def append(self, readings: Readings) -> None:
+        """Write these readings, after any that are still waiting. Never raises OSError."""
+        if len(readings):
+            self._backlog.append(format_rows(readings).encode())
+            self._backlog_bytes += len(self._backlog[-1])
+        try:
+            descriptor = self._open() if self._descriptor is None else self._descriptor
+            if not self._size:
+                self._write(descriptor, _HEADER)
+            while self._backlog:
+                self._write(descriptor, self._backlog[0])
+                self._backlog_bytes -= len(self._backlog.popleft())
+            self.fault = ""
+        except OSError as error:
+            self._note(error)
+        while self._backlog_bytes > _MAX_BACKLOG_BYTES:
+            lost = self._backlog.popleft()
+            self._backlog_bytes -= len(lost)
+            self.rows_lost += lost.count(b"\n")
+
+    def sync(self) -> None:
+        """Put the rows beyond the reach of a power cut. This may block; any thread may call it."""
+        if self._descriptor is not None:
+            with suppress(OSError):
+                os.fsync(self._descriptor)
+
+    def close(self) -> None:
+        """Sync, and let another learner have the file."""
+        self.sync()
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
+
+    def _open(self) -> int:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            self._claim(descriptor)
+            self._size = _cut_torn_line(descriptor)
+        except (OSError, InputError):
+            os.close(descriptor)
+            raise
+        self._descriptor = descriptor
+        return descriptor
+
+    def _claim(self, descriptor: int) -> None:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"another learner writes to {self.path}: stop it, or choose another state_dir"
+            ) from None
+        # A power cut can leave zeros where the data was to go.
+        if not _HEADER.startswith(os.pread(descriptor, len(_HEADER), 0).rstrip(b"\0")):
+            raise InputError(
+                f"{self.path} has other columns than the learner writes: "
+                "rewrite it with `channel-gp convert`, or move it away"
+            )
+
+    def _write(self, descriptor: int, data: bytes) -> None:
+        try:
+            written = 0
+            while written < len(data):
+                written += os.pwrite(descriptor, data[written:], self._size + written)
+        except OSError:
+            with suppress(OSError):
+                os.ftruncate(descriptor, self._size)
+            raise
+        self._size += written
+
+    def _note(self, error: OSError) -> None:
+        cause = "the disk is full" if error.errno in _DISK_FULL else error.strerror
+        self.fault = f"cannot write {self.path}: {cause}"
+
+
+def _cut_torn_line(descriptor: int) -> int:
+    """Cut the file after its last complete line, and give its size."""
+    size = end = os.fstat(descriptor).st_size
+    while end > 0:
+        start = max(0, end - _BLOCK_BYTES)
+        length = os.pread(descriptor, end - start, start).rfind(b"\n") + 1
+        end = start + length
+        if length:
+            break
+    if end < size:
+        os.ftruncate(descriptor, end)
+    return end

@@ -1,0 +1,118 @@
+"""Refitting in the background, and publishing each new model."""
+
+from __future__ import annotations
+
+import time
+from array import array
+from collections import deque
+from collections.abc import Callable
+
+from channel_gp_ros.channel.links import Readings
+from channel_gp_ros.channel.model import ChannelModel
+from channel_gp_ros.channel.online import OnlineLearner
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.formats.model_file import model_to_bytes
+from channel_gp_ros.msg import ModelSnapshot
+from channel_gp_ros.nodes.base import LATCHED, TeamNode
+from channel_gp_ros.nodes.diagnostics import ERROR, OK, WARN, Status
+from channel_gp_ros.nodes.worker import Worker
+from channel_gp_ros.team.learner_settings import LearnerSettings
+
+_MAX_UNLEARNT = 500_000
+_STALE_AFTER_S = 30.0
+
+
+class ModelPublisher:
+    """Owns the online learner, which only the worker's thread touches once the node spins."""
+
+    def __init__(
+        self, node: TeamNode, settings: LearnerSettings, before_fit: Callable[[], None]
+    ) -> None:
+        self.model: ChannelModel | None = None
+        self._node, self._before_fit = node, before_fit
+        self._period_s = settings.refit_period_s
+        self._learner = OnlineLearner(settings.method, settings.fit_settings())
+        self._publisher = node.create_publisher(ModelSnapshot, "channel_model", LATCHED)
+        self._worker = Worker(node)
+        self._unlearnt: deque[Readings] = deque()
+        self._unlearnt_count = self._skipped_count = 0
+        self._is_outdated = True
+        self._failure: Exception | None = None
+        self._started_s = self._next_fit_s = self._published_s = time.monotonic()
+        self._fit_time_s = 0.0
+        node.every(0.1, self._refit_if_due)
+
+    def resume(self, readings: Readings) -> None:
+        """Take in the readings of an earlier run, before the node spins."""
+        self._learner.add(readings)
+
+    def add(self, readings: Readings) -> None:
+        """Queue readings for the next fit."""
+        if len(readings):
+            self._unlearnt.append(readings)
+            self._unlearnt_count += len(readings)
+            self._is_outdated = True
+        while self._unlearnt_count > _MAX_UNLEARNT:
+            skipped = len(self._unlearnt.popleft())
+            self._unlearnt_count -= skipped
+            self._skipped_count += skipped
+
+    def check(self) -> Status:
+        """Say how good and how fresh the model is."""
+        if isinstance(self._failure, InputError):
+            return Status(WARN, f"waiting for data: {self._failure}")
+        if self._failure is not None:
+            return Status(ERROR, f"the last fit failed: {self._failure!r}")
+        if self.model is None:
+            return Status(WARN, "no model yet: the first fit is running")
+        info, age_s = self.model.info, time.monotonic() - self._published_s
+        values = {
+            "readings": info.reading_count,
+            "readings skipped while a fit ran too long": self._skipped_count,
+            "age (s)": round(age_s, 1),
+            "fit time (s)": round(self._fit_time_s, 2),
+        }
+        if age_s > _STALE_AFTER_S + self._period_s:
+            behind = self._is_outdated or self._worker.busy
+            cause = "the fit cannot keep up" if behind else "no new readings"
+            return Status(WARN, f"stale model, {age_s:.0f} s old: {cause}", values)
+        if not info.reading_count:
+            return Status(OK, "the path-loss prior, until readings arrive", values)
+        return Status(OK, f"{info.method} on {info.reading_count} readings", values)
+
+    def _refit_if_due(self) -> None:
+        if self._is_outdated and not self._worker.busy and time.monotonic() >= self._next_fit_s:
+            batches, self._unlearnt = list(self._unlearnt), deque()
+            self._unlearnt_count, self._is_outdated = 0, False
+            self._started_s = time.monotonic()
+            self._worker.submit(lambda: self._fit(batches), self._publish, self._finish)
+
+    def _fit(self, batches: list[Readings]) -> tuple[ChannelModel, ModelSnapshot]:
+        self._before_fit()
+        if batches:
+            self._learner.add(Readings.concatenate(batches))
+        model = self._learner.model()
+        parameters = model.info.parameters
+        return model, ModelSnapshot(
+            method=model.info.method,
+            reading_count=int(model.info.reading_count),
+            l0_dbm=float(parameters.l0_dbm),
+            path_loss_exponent=float(parameters.path_loss_exponent),
+            shadowing_std_db=float(parameters.shadowing_std_db),
+            decorrelation_m=float(parameters.decorrelation_m),
+            data=array("B", model_to_bytes(model)),
+        )
+
+    def _publish(self, result: tuple[ChannelModel, ModelSnapshot]) -> None:
+        self.model, snapshot = result
+        snapshot.header.stamp = self._node.get_clock().now().to_msg()
+        snapshot.header.frame_id = self._node.team.map_frame
+        self._publisher.publish(snapshot)
+        self._published_s = time.monotonic()
+        self._finish(None)
+
+    def _finish(self, failure: Exception | None) -> None:
+        self._failure = failure
+        self._fit_time_s = time.monotonic() - self._started_s
+        # Resting as long as the fit took leaves the robot's computer half a core at the least.
+        self._next_fit_s = self._started_s + max(self._period_s, 2 * self._fit_time_s)
