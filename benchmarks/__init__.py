@@ -1,0 +1,1 @@
+"""Accuracy, speed and memory, measured against peers in the same run."""

@@ -1,0 +1,119 @@
+"""What `ugp` believes before learning: weak priors, scaled to the campaign so none needs tuning."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from channel_gp_ros.channel.kernels import KernelTerm, LinkKernel
+from channel_gp_ros.channel.merging import Groups
+from channel_gp_ros.channel.path_loss import log_distance
+from channel_gp_ros.channel.process import Process
+from channel_gp_ros.channel.settings import PathLossPrior
+from channel_gp_ros.channel.trend import Basis
+
+_USUAL_EXPONENT = 2.5
+_USUAL_SPREAD_DB = 6.0
+_MAD_TO_STD = 1.4826
+_PRIOR_REFERENCE_DB = 10.0  # a stated prior is taken to be surest at 10 m
+_PRIOR_WORTH_GROUPS = 100
+
+
+class Belief(NamedTuple):
+    """A log-normal prior on one hyperparameter."""
+
+    median: float
+    log_std: float
+
+
+def prior_process(prior: PathLossPrior) -> Process:
+    """The channel before any reading."""
+    variance_db2 = prior.shadowing_std_db**2
+    return Process(
+        kernel=LinkKernel((KernelTerm(variance_db2, prior.decorrelation_m, "mixture"),)),
+        basis=Basis(reference_db=_PRIOR_REFERENCE_DB),
+        level_dbm=prior.l0_dbm - prior.path_loss_exponent * _PRIOR_REFERENCE_DB,
+        path_loss_exponent=prior.path_loss_exponent,
+        trend_variance={"level": 6.0**2, "exponent": 0.5**2},
+        fading_db2=variance_db2 / 10,
+        jitter_db2=variance_db2 / 10,
+        blur_exponent=prior.path_loss_exponent,
+    )
+
+
+def first_guess(
+    groups: Groups, cell_m: float, prior: PathLossPrior | None
+) -> tuple[Process, dict[str, Belief]]:
+    """A process to start learning from, and the priors of the hyperparameters to learn."""
+    basis = Basis.for_links(groups.links)
+    exponent = prior.path_loss_exponent if prior else _USUAL_EXPONENT
+    level_dbm, slope, spread_db2 = _rough_path_loss(groups, basis.reference_db, exponent)
+    length_m = 10 ** (basis.reference_db / 10) / 3
+    trend_variance = {"level": 30.0**2, "exponent": 1.0}
+    if prior:
+        trust = _PRIOR_WORTH_GROUPS / (_PRIOR_WORTH_GROUPS + len(groups))
+        spread_db2 *= (2 * prior.shadowing_std_db**2 / spread_db2) ** trust
+        length_m *= (prior.decorrelation_m / length_m) ** trust
+        level_dbm = prior.l0_dbm - exponent * basis.reference_db
+        trend_variance = {"level": 10.0**2, "exponent": 0.7**2}
+
+    beliefs = {
+        "variance0": Belief(spread_db2 / 2, 1.5),
+        "length0": Belief(length_m, 1.2),
+        # Without this short scale, dense logging would pull the first one down to centimetres.
+        "variance1": Belief(spread_db2 / 10, 2.0),
+        "length1": Belief(3 * cell_m, 0.7),
+        "fading": Belief(spread_db2 / 10, 2.0),
+        "jitter": _jitter_belief(groups, spread_db2),
+        "blur": Belief(max(slope, 1.5) ** 2, 0.5),
+    }
+    families = [name for name in basis.families if name not in trend_variance]
+    beliefs |= dict.fromkeys(families, Belief(spread_db2 / 30, 2.0))
+    first = {name: belief.median for name, belief in beliefs.items()}
+    process = Process(
+        kernel=LinkKernel(
+            (
+                KernelTerm(first["variance0"], first["length0"], "mixture"),
+                KernelTerm(first["variance1"], first["length1"], "gaussian"),
+            )
+        ),
+        basis=basis,
+        level_dbm=level_dbm,
+        path_loss_exponent=exponent,
+        trend_variance=trend_variance | {name: first[name] for name in families},
+        fading_db2=first["fading"],
+        jitter_db2=first["jitter"],
+        blur_exponent=first["blur"] ** 0.5,
+    )
+    return process, beliefs
+
+
+def _rough_path_loss(
+    groups: Groups, reference_db: float, exponent: float
+) -> tuple[float, float, float]:
+    """Level at the reference distance, exponent, and the variance about that line."""
+    nearness_db = reference_db - log_distance(groups.links).mean_db
+    level_dbm = groups.level_dbm
+    level_dbm = np.clip(level_dbm, *np.quantile(level_dbm, [0.01, 0.99]))
+    centred_db = nearness_db - nearness_db.mean()
+    ridge = _USUAL_SPREAD_DB**2
+    slope = (centred_db @ level_dbm + ridge * exponent) / (centred_db @ centred_db + ridge)
+    residual_dbm = level_dbm - slope * nearness_db
+    middle_dbm = np.median(residual_dbm)
+    spread_db = _MAD_TO_STD * np.median(np.abs(residual_dbm - middle_dbm))
+    # A few groups can lie on a line by chance, so the usual spread counts as three more.
+    spread_db2 = (len(groups) * spread_db**2 + 3 * _USUAL_SPREAD_DB**2) / (len(groups) + 3)
+    return float(middle_dbm), float(slope), float(spread_db2)
+
+
+def _jitter_belief(groups: Groups, spread_db2: float) -> Belief:
+    """The scatter within groups, which is as sure as there are repeated readings."""
+    scatter_db2 = groups.scatter_db2 / np.maximum(groups.heard - 1, 1e-9)
+    # Neither one long stop nor one wild reading may speak for the whole campaign.
+    degrees = np.clip(groups.heard - 1, 0, 5)
+    pooled_db2 = np.minimum(scatter_db2, 6 * spread_db2) @ degrees + spread_db2 / 10
+    return Belief(
+        max(float(pooled_db2 / (degrees.sum() + 1)), 0.01),
+        max(float(2 / np.sqrt(degrees.sum() + 1)), 0.1),
+    )

@@ -1,0 +1,107 @@
+"""A Gaussian process conditioned on readings: the model behind `ugp` and the papers' GPs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from channel_gp_ros.channel import states
+from channel_gp_ros.channel.blocks import Block, BlockSolution, Weights, nearby_links
+from channel_gp_ros.channel.kernels import Ends, central_origin_m
+from channel_gp_ros.channel.links import Links, Places
+from channel_gp_ros.channel.merging import Groups
+from channel_gp_ros.channel.model import ChannelModel, ModelInfo, Prediction, State
+from channel_gp_ros.channel.path_loss import log_distance
+from channel_gp_ros.channel.process import Process
+from channel_gp_ros.channel.screening import screen
+from channel_gp_ros.channel.solvers import MAX_EXACT, ExactSolver, LocalSolver, Observations
+from channel_gp_ros.progress import Progress, no_progress
+
+_LINKS_PER_BATCH = 1_000
+_MOST_PAIRS_PREDICTED = 3_000
+
+
+class GaussianProcessModel(ChannelModel):
+    """The posterior of a process: exact up to `MAX_EXACT` observations, local beyond."""
+
+    def __init__(
+        self, info: ModelInfo, process: Process, weights: Weights, residuals: Observations
+    ) -> None:
+        """`residuals` are the observed powers less the trend at the weights' mean."""
+        self.info, self.process, self.weights, self.residuals = info, process, weights, residuals
+        self._local = LocalSolver(process.kernel, residuals)
+        self._exact = ExactSolver(process, residuals) if len(residuals) <= MAX_EXACT else None
+
+    @classmethod
+    def of_groups(cls, info: ModelInfo, process: Process, groups: Groups) -> GaussianProcessModel:
+        """Condition on each group's mean as it is, with upper bounds taken as values."""
+        links = process.as_seen(groups.links)
+        distance = log_distance(links)
+        own_db2 = process.own_variance_db2(process.basis.of_links(links, distance), distance)
+        noise_db2 = own_db2 + process.jitter_db2 / groups.count
+        return cls(
+            info, process, *fit_trend(process, Observations(links, groups.level_dbm, noise_db2))
+        )
+
+    def predict(self, links: Links) -> Prediction:
+        process, solver = self.process, self._exact or self._local
+        mean_dbm, variance_db2 = np.empty((2, len(links)))
+        for start in range(0, len(links), _LINKS_PER_BATCH):
+            rows = slice(start, start + _LINKS_PER_BATCH)
+            batch = process.as_seen(links[rows])
+            distance = log_distance(batch)
+            features = process.basis.of_links(batch, distance)
+            kriged = solver.krige(batch, features.matrix, self.weights)
+            mean_dbm[rows] = features.matrix @ self.weights.mean + kriged.mean_db
+            variance_db2[rows] = kriged.variance_db2 + process.own_variance_db2(features, distance)
+        return Prediction(mean_dbm, np.sqrt(variance_db2 + process.jitter_db2))
+
+    def screen_pairs(self, tx: Places, rx: Places, progress: Progress = no_progress) -> Prediction:
+        if len(tx) * len(rx) <= _MOST_PAIRS_PREDICTED:
+            return super().screen_pairs(tx, rx, progress)
+        if self.process.ignores_position_error:
+            tx, rx = (tx.exact(),) * 2 if tx is rx else (tx.exact(), rx.exact())
+        return screen(self.process, self.weights, self._local, self._exact, tx, rx, progress)
+
+    def state(self) -> State:
+        return {
+            "process": states.of_process(self.process),
+            "weight_mean": self.weights.mean,
+            "weight_cov": self.weights.cov,
+            "tx": states.of_places(self.residuals.links.tx),
+            "rx": states.of_places(self.residuals.links.rx),
+            "residual_db": self.residuals.value_db,
+            "noise_db2": self.residuals.noise_db2,
+        }
+
+    @classmethod
+    def restore(cls, info: ModelInfo, state: State) -> GaussianProcessModel:
+        links = Links(states.to_places(state["tx"]), states.to_places(state["rx"]))
+        return cls(
+            info,
+            states.to_process(state["process"]),
+            Weights(state["weight_mean"], state["weight_cov"]),
+            Observations(links, state["residual_db"], state["noise_db2"]),
+        )
+
+
+def fit_trend(process: Process, observed: Observations) -> tuple[Weights, Observations]:
+    """The trend's weights by generalised least squares, and the residuals that they leave."""
+    links = observed.links
+    features = process.basis.of_links(links, log_distance(links)).matrix
+    weights = Weights(process.weight_mean, np.diag(process.weight_std**2))
+    if len(observed) and process.weight_std.any():
+        parts = [np.arange(len(links))] if len(links) <= MAX_EXACT else nearby_links(links)
+        ends = Ends.of(links, central_origin_m(links))
+        weights = BlockSolution(
+            [Block.of(rows, features) for rows in parts],
+            (
+                process.kernel.gram(ends.at(rows)) + np.diag(observed.noise_db2[rows])
+                for rows in parts
+            ),
+            observed.value_db,
+            process.weight_mean,
+            process.weight_std,
+        ).weights
+    return weights, replace(observed, value_db=observed.value_db - features @ weights.mean)

@@ -1,0 +1,154 @@
+"""The marginal likelihood of groups that are split into blocks, and its derivatives."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from channel_gp_ros.arrays import Floats, Ints
+from channel_gp_ros.channel.blocks import Block, BlockSolution, Cavity
+from channel_gp_ros.channel.evidence import (
+    Evidence,
+    first_evidence,
+    is_unheard,
+    judge,
+    leave_one_out,
+)
+from channel_gp_ros.channel.kernels import (
+    Ends,
+    KernelTerm,
+    LinkKernel,
+    LinkSeparation,
+    central_origin_m,
+)
+from channel_gp_ros.channel.merging import Groups
+from channel_gp_ros.channel.path_loss import log_distance
+from channel_gp_ros.channel.process import Process
+
+_LOG_LENGTH_STEP = 0.01
+_MOST_REVISIONS = 8
+_SETTLED_SHARE = 0.05
+
+
+class BlockLikelihood:
+    """Holds what does not change with the hyperparameters, and the evidence, which follows them."""
+
+    def __init__(
+        self, process: Process, groups: Groups, stale_db2: Floats, parts: list[Ints]
+    ) -> None:
+        """`parts` split the groups into blocks; `stale_db2` is the variance that age adds."""
+        self._groups, self._stale_db2 = groups, stale_db2
+        self._distance = log_distance(groups.links)
+        self._features = process.basis.of_links(groups.links, self._distance)
+        self._blocks = [Block.of(rows, self._features.matrix) for rows in parts]
+        ends = Ends.of(groups.links, central_origin_m(groups.links))
+        self._ends = [ends.at(rows) for rows in parts]
+        self._evidence = first_evidence(groups, process.jitter_db2)
+        self._cavity: Cavity | None = None
+
+    def settle(self, process: Process) -> Evidence:
+        """Revise the evidence until it agrees with itself; the variance is that of the whole group."""
+        shadowing = [process.kernel.gram(ends).astype(np.float32) for ends in self._ends]
+        own_db2 = process.own_variance_db2(self._features, self._distance)
+        for _ in range(_MOST_REVISIONS):
+            solution = self._solve(process, shadowing)
+            diagonal = np.empty(len(self._groups))
+            for index, block in enumerate(self._blocks):
+                diagonal[block.rows] = solution.precision_diagonal(index)
+            before = self._evidence
+            self._note_cavity(solution.alpha, diagonal)
+            self._revise(process)
+            pull = [e.value_dbm - self._cavity.mean_dbm for e in (before, self._evidence)]
+            moved = pull[0] / (before.variance_db2 + self._cavity.variance_db2) - pull[1] / (
+                self._evidence.variance_db2 + self._cavity.variance_db2
+            )
+            moved = np.abs(moved) * np.sqrt(self._cavity.variance_db2)
+            if np.mean(moved > 0.3) < 2e-4:
+                break
+        return Evidence(self._evidence.value_dbm, self._evidence.variance_db2 + own_db2)
+
+    def slope(self, process: Process, names: list[str]) -> tuple[Floats, Floats]:
+        """Gradient and average information in the logarithms of the named hyperparameters."""
+        self._revise(process)
+        changes = [_kernel_derivatives(process.kernel, *both) for both in self._geometry]
+        variances = [f"variance{index}" for index in range(len(process.kernel.terms))]
+        solution = self._solve(process, (np.sum([c[n] for n in variances], 0) for c in changes))
+        alpha = solution.alpha
+
+        # For each hyperparameter: ∂Σ α, and the trace of Σ⁻¹ ∂Σ.
+        pulls: dict[str, Floats] = defaultdict(lambda: np.zeros(len(alpha)))
+        traces: dict[str, float] = defaultdict(float)
+        diagonal = np.empty(len(alpha))
+        for index, (block, change) in enumerate(zip(self._blocks, changes, strict=True)):
+            precision = solution.precision(index)
+            diagonal[block.rows] = np.diag(precision)
+            for name, matrix in change.items():
+                pulls[name][block.rows] = matrix @ alpha[block.rows]
+                traces[name] += float(np.vdot(precision, matrix))
+        for name, change_db2 in self._noise_derivatives(process).items():
+            pulls[name] += change_db2 * alpha
+            traces[name] += float(change_db2 @ diagonal)
+        shift = solution.weights.mean - process.weight_mean
+        resolved = 1 - np.diag(solution.weights.cov) / process.weight_std**2
+        for name, columns in process.basis.families.items():
+            own_shift = np.zeros(len(shift))
+            own_shift[columns] = shift[columns]
+            pulls[name] += self._features.matrix @ own_shift
+            traces[name] += resolved[columns].sum()
+
+        self._note_cavity(alpha, diagonal)
+        pull = np.column_stack([pulls[name] for name in names])
+        gradient = (alpha @ pull - [traces[name] for name in names]) / 2
+        return gradient, pull.T @ solution.solve(pull) / 2
+
+    @cached_property
+    def _geometry(self) -> list[tuple[Ends, LinkSeparation]]:
+        return [(e, LinkSeparation(e.at(slice(None), None), e.at(None))) for e in self._ends]
+
+    def _solve(self, process: Process, shadowing: Iterable[Floats]) -> BlockSolution:
+        noise_db2 = process.own_variance_db2(self._features, self._distance)
+        noise_db2 += self._evidence.variance_db2 + self._stale_db2
+        covariances = (
+            matrix + np.diag(noise_db2[block.rows])
+            for matrix, block in zip(shadowing, self._blocks, strict=True)
+        )
+        values = self._evidence.value_dbm
+        return BlockSolution(
+            self._blocks, covariances, values, process.weight_mean, process.weight_std
+        )
+
+    def _note_cavity(self, alpha: Floats, precision: Floats) -> None:
+        self._cavity = leave_one_out(self._evidence, alpha, precision)
+
+    def _revise(self, process: Process) -> None:
+        if self._cavity is not None:
+            self._evidence = judge(self._groups, process.jitter_db2, self._cavity, self._evidence)
+
+    def _noise_derivatives(self, process: Process) -> dict[str, Floats]:
+        groups = self._groups
+        unexplained_db2 = self._features.unexplained * process.family_variance
+        return {
+            "fading": np.full(len(groups), process.fading_db2),
+            "jitter": np.where(is_unheard(groups), 0, process.jitter_db2 / groups.count),
+            "blur": process.blur_exponent**2 * self._distance.variance_db2,
+            **dict(zip(process.basis.families, unexplained_db2.T, strict=True)),
+        }
+
+
+def _kernel_derivatives(kernel: LinkKernel, ends: Ends, pairs: LinkSeparation) -> dict[str, Floats]:
+    """∂K of one block by each term's log variance, which is the term itself, and log length."""
+
+    def gram(term: KernelTerm, stretch: float) -> Floats:
+        term = KernelTerm(term.variance_db2, term.length_m * stretch, term.shape)
+        matrix = pairs.correlation(term.shape, term.length_m).astype(float) * term.variance_db2
+        np.fill_diagonal(matrix, LinkKernel((term,)).variance(ends))
+        return matrix
+
+    changes = {}
+    for index, term in enumerate(kernel.terms):
+        here = changes[f"variance{index}"] = gram(term, 1.0)
+        changes[f"length{index}"] = (gram(term, np.exp(_LOG_LENGTH_STEP)) - here) / _LOG_LENGTH_STEP
+    return changes

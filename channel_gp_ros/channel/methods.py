@@ -1,0 +1,70 @@
+"""The estimators by name, and the one function that fits any of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from channel_gp_ros.channel.gp import GaussianProcessModel
+from channel_gp_ros.channel.links import Readings
+from channel_gp_ros.channel.model import ChannelModel
+from channel_gp_ros.channel.settings import FitSettings
+from channel_gp_ros.channel.ugp import fit_ugp, prior_model
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.progress import Progress, no_progress
+
+DEFAULT_METHOD = "ugp"
+MIN_READINGS = 10
+"""Fewer heard readings than this teach nothing about the hyperparameters."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """One estimator."""
+
+    summary: str
+    fit: Callable[[Readings, FitSettings, Progress], ChannelModel]
+    model_class: type[ChannelModel] = GaussianProcessModel
+    live: bool = True  # fast enough for the learner node
+
+
+METHODS: dict[str, Method] = {
+    "ugp": Method("the default: an uncertain-input GP extended for real campaigns", fit_ugp),
+}
+
+
+def find_method(name: str, settings: FitSettings) -> Method:
+    """The method of this name, if it can honour the settings."""
+    if name not in METHODS:
+        raise InputError(f"there is no method {name!r}: choose one of {', '.join(METHODS)}")
+    if settings.forgetting_time_s is not None and name != DEFAULT_METHOD:
+        raise InputError(f"{name} cannot forget: use {DEFAULT_METHOD}, or no forgetting time")
+    return METHODS[name]
+
+
+def fit(
+    readings: Readings,
+    method: str = DEFAULT_METHOD,
+    settings: FitSettings | None = None,
+    progress: Progress = no_progress,
+) -> ChannelModel:
+    """Learn a model of the channel from readings."""
+    settings = settings or FitSettings()
+    chosen = find_method(method, settings)
+    if settings.forgetting_time_s and len(readings) and np.isnan(readings.time_s).all():
+        raise InputError("forgetting needs times: add a time column, or give no forgetting time")
+    heard = int(np.count_nonzero(~readings.below_floor))
+    if heard >= MIN_READINGS:
+        return chosen.fit(readings, settings, progress)
+    if settings.prior is None:
+        raise too_few_readings(heard)
+    return prior_model(settings.prior, method, readings)
+
+
+def too_few_readings(heard: int) -> InputError:
+    return InputError(
+        f"too few readings to learn from, {heard} heard where {MIN_READINGS} are needed: "
+        "measure more links, or state a path-loss prior"
+    )

@@ -1,0 +1,76 @@
+"""The Gaussian process before any reading: trend, shadowing and noise."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from channel_gp_ros.arrays import Floats
+from channel_gp_ros.channel.kernels import LinkKernel
+from channel_gp_ros.channel.links import Links
+from channel_gp_ros.channel.path_loss import LogDistance
+from channel_gp_ros.channel.trend import Basis, Features
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """reading = features · weights + shadowing + fading + jitter."""
+
+    kernel: LinkKernel
+    basis: Basis
+    level_dbm: float  # prior mean of the power at the basis's reference distance
+    path_loss_exponent: float  # prior mean
+    trend_variance: Mapping[str, float]  # by family of the basis; a missing family is fixed
+    fading_db2: float  # σ_proc²: shared by merged readings, so it does not average out
+    jitter_db2: float  # σ_n²: drawn afresh for each reading
+    blur_exponent: float  # the exponent that turns distance error into power error
+    ignores_position_error: bool = False
+
+    @classmethod
+    def with_known_path_loss(
+        cls,
+        kernel: LinkKernel,
+        l0_dbm: float,
+        path_loss_exponent: float,
+        fading_db2: float,
+        jitter_db2: float = 0.0,
+        ignores_position_error: bool = False,
+    ) -> Process:
+        """The model of Fröhle et al. 2018: a fixed log-distance mean and one kernel."""
+        return cls(
+            kernel=kernel,
+            basis=Basis(),
+            level_dbm=l0_dbm,
+            path_loss_exponent=path_loss_exponent,
+            trend_variance={},
+            fading_db2=fading_db2,
+            jitter_db2=jitter_db2,
+            blur_exponent=path_loss_exponent,
+            ignores_position_error=ignores_position_error,
+        )
+
+    @property
+    def weight_mean(self) -> Floats:
+        mean = np.zeros(self.basis.column_count)
+        mean[:2] = self.level_dbm, self.path_loss_exponent
+        return mean
+
+    @property
+    def family_variance(self) -> Floats:
+        return np.array([self.trend_variance.get(name, 0.0) for name in self.basis.families])
+
+    @property
+    def weight_std(self) -> Floats:
+        sizes = [columns.stop - columns.start for columns in self.basis.families.values()]
+        return np.repeat(np.sqrt(self.family_variance), sizes)
+
+    def own_variance_db2(self, features: Features, distance: LogDistance) -> Floats:
+        """Variance that a group of readings shares with no other, jitter aside."""
+        blur_db2 = self.blur_exponent**2 * distance.variance_db2  # σ²_mean in Fröhle et al.
+        return self.fading_db2 + blur_db2 + features.unexplained @ self.family_variance
+
+    def as_seen(self, links: Links) -> Links:
+        """The links as this process takes them."""
+        return links.exact() if self.ignores_position_error else links

@@ -1,0 +1,183 @@
+"""Predicting every pair of two sets of places, a few hundred times faster than link by link.
+
+The trend splits into a part for each end and one for the distance, and the kernel is a product
+over the ends. So the links between two tiles of places can share one set of nearby observations
+and be kriged by matrix products.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from channel_gp_ros.arrays import Floats, Ints
+from channel_gp_ros.channel.blocks import Weights, inverse_root, split_evenly
+from channel_gp_ros.channel.kernels import Ends, Separation, pack
+from channel_gp_ros.channel.links import Places
+from channel_gp_ros.channel.model import Prediction
+from channel_gp_ros.channel.path_loss import LogDistance, pairwise_log_distance
+from channel_gp_ros.channel.process import Process
+from channel_gp_ros.channel.solvers import ExactSolver, LocalSolver, remaining_db2
+from channel_gp_ros.channel.trend import elevation_sine
+from channel_gp_ros.progress import Progress
+
+_TILE_SIZE = 50
+_TILE_NEIGHBOURS = 96
+_ROWS_PER_BATCH = 16
+_TABLE_DISTANCES_DB = np.arange(-10.0, 60.0, 0.25)
+_TABLE_BLURS_DB = np.arange(0.0, 4.0, 0.25)
+
+
+def screen(
+    process: Process,
+    weights: Weights,
+    local: LocalSolver,
+    exact: ExactSolver | None,
+    tx: Places,
+    rx: Places,
+    progress: Progress,
+) -> Prediction:
+    """Approximate predictions of shape (len(tx), len(rx))."""
+    packed_tx = pack(tx, local.origin_m)
+    packed_rx = packed_tx if rx is tx else pack(rx, local.origin_m)
+    mean_dbm, spread = np.zeros((2, len(tx), len(rx)), dtype=np.float32)
+    if len(local.residual_db):
+        _krige_tiles(local, packed_tx, packed_rx, mean_dbm, spread, progress)
+        if exact is not None:
+            mean_dbm = _exact_shadowing_db(local, exact.alpha, packed_tx, packed_rx)
+
+    trend = _PairTrend(process, weights, tx, rx)
+    for start in range(0, len(tx), _ROWS_PER_BATCH):
+        rows = slice(start, start + _ROWS_PER_BATCH)
+        trend_dbm, trend_db2, own_db2 = trend.of_rows(rows)
+        prior_db2 = process.kernel.variance(Ends(packed_tx[:, rows, None], packed_rx[:, None]))
+        mean_dbm[rows] += trend_dbm
+        spread[rows] = np.sqrt(remaining_db2(prior_db2, trend_db2, spread[rows]) + own_db2)
+    progress("scoring links", 1.0)
+    return Prediction(mean_dbm, spread)
+
+
+def _krige_tiles(
+    local: LocalSolver,
+    tx: Floats,
+    rx: Floats,
+    mean_db: Floats,
+    explained_db2: Floats,
+    progress: Progress,
+) -> None:
+    """Fill in the shadowing's mean and the variance that the observations explain."""
+    tx_tiles = _tiles(tx, len(local.residual_db), rx.shape[1])
+    rx_tiles = tx_tiles if rx is tx else _tiles(rx, len(local.residual_db), tx.shape[1])
+    rx_centres = np.column_stack([rx[:, tile].mean(axis=1) for tile in rx_tiles])
+    for done, rows in enumerate(tx_tiles):
+        progress("scoring links", done / len(tx_tiles))
+        first = done if rx is tx else 0
+        centres = Ends(
+            *np.broadcast_arrays(tx[:, rows].mean(axis=1)[:, None], rx_centres[:, first:])
+        )
+        nearest = local.nearest(centres, _TILE_NEIGHBOURS)
+        for columns, near in zip(rx_tiles[first:], nearest, strict=True):
+            whitener = inverse_root(local.covariance(near[None])[0]).astype(np.float32)
+            factors = list(_end_factors(local, local.ends.at(near), tx[:, rows], rx[:, columns]))
+            left, right = (np.stack(side, axis=1) for side in zip(*factors, strict=True))
+            whitened = whitener @ (left.transpose(0, 2, 1) @ right).reshape(len(near), -1)
+            residual = whitener @ local.residual_db[near].astype(np.float32)
+            for result, values in (
+                (mean_db, residual @ whitened),
+                (explained_db2, np.einsum("ij,ij->j", whitened, whitened)),
+            ):
+                result[rows[:, None], columns] = values.reshape(len(rows), -1)
+                if rx is tx:
+                    result[columns, rows[:, None]] = values.reshape(len(rows), -1)
+
+
+def _tiles(places: Floats, observations: int, partners: int) -> list[Ints]:
+    """Compact sets of places. They are smaller where observations are many or partners few."""
+    size = _TILE_SIZE // (2 if observations > 20_000 else 1)
+    size = min(size, max(4, places.shape[1] * partners // 10_000))
+    return split_evenly(places[:3].T, size)
+
+
+def _end_factors(
+    local: LocalSolver, observed: Ends, tx: Floats, rx: Floats
+) -> Iterator[tuple[Floats, Floats]]:
+    """Pairs of (N, tx) and (N, rx) arrays whose outer products sum to the cross-covariance."""
+    both = Separation(np.stack(observed, axis=1)[..., None], np.hstack([tx, rx])[:, None, None])
+    count = tx.shape[1]
+    for term in local.kernel.terms:
+        with_tx, with_rx = both.correlation(term.shape, term.length_m)
+        yield with_tx[:, :count] * float(term.variance_db2), with_rx[:, count:]
+        yield with_rx[:, :count] * float(term.variance_db2), with_tx[:, count:]
+
+
+def _exact_shadowing_db(local: LocalSolver, alpha: Floats, tx: Floats, rx: Floats) -> Floats:
+    """The dense GP's mean, as products A diag(α) Bᵀ."""
+    mean_db = np.zeros((tx.shape[1], rx.shape[1]), dtype=np.float32)
+    for start in range(0, len(alpha), 250):
+        rows = slice(start, start + 250)
+        for left, right in _end_factors(local, local.ends.at(rows), tx, rx):
+            mean_db += (left.T * alpha[rows].astype(np.float32)) @ right
+    return mean_db
+
+
+class _PairTrend:
+    """The trend for all pairs, with the features of distance looked up in a table."""
+
+    def __init__(self, process: Process, weights: Weights, tx: Places, rx: Places) -> None:
+        self._process, self._tx, self._rx = process, tx, rx
+        basis, cov = process.basis, weights.cov
+        blur_db, distance_db = np.meshgrid(_TABLE_BLURS_DB, _TABLE_DISTANCES_DB, indexing="ij")
+        along = basis.of_distances(LogDistance(distance_db.ravel(), blur_db.ravel() ** 2))
+        sender, receiver = basis.of_ends(tx, +1), basis.of_ends(rx, -1)
+        parts = (along, sender, receiver)
+        # The path-loss line is added exactly, so its share is taken out of the table.
+        self._exponent = float(weights.mean[1])
+        self._means = [(part.matrix @ weights.mean).astype(np.float32) for part in parts]
+        self._means[0] += self._exponent * distance_db.ravel().astype(np.float32)
+        self._own = [
+            (part.unexplained @ process.family_variance).astype(np.float32) for part in parts
+        ]
+        self._elevation_db = float(weights.mean[basis.families.get("elevation", slice(0))].sum())
+
+        # The variance of a sum of three parts, with the distance's blur left out.
+        sharp = along.matrix[: len(_TABLE_DISTANCES_DB)].toarray()
+        sending, receiving = sender.matrix.toarray(), receiver.matrix.toarray()
+        self._with_tx, self._with_rx = (
+            (
+                ((sharp @ cov) * sharp).sum(axis=1) / 2
+                + ((end @ cov) * end).sum(axis=1)[:, None]
+                + 2 * end @ cov @ sharp.T
+            ).astype(np.float32)
+            for end in (sending, receiving)
+        )
+        self._sending = (2 * sending @ cov).astype(np.float32)
+        self._receiving = receiving.astype(np.float32)
+
+    def of_rows(self, rows: slice) -> tuple[Floats, Floats, Floats]:
+        """The trend's mean and variance, and a reading's own variance, from these transmitters."""
+        process, tx = self._process, self._tx[rows]
+        distance = pairwise_log_distance(tx, self._rx)
+        step = _nearest_entry(_TABLE_DISTANCES_DB, distance.mean_db)
+        blur = _nearest_entry(_TABLE_BLURS_DB, np.sqrt(distance.variance_db2))
+        entry = blur * len(_TABLE_DISTANCES_DB) + step
+        mean_dbm, own_db2 = (
+            along[entry] + sender[rows, None] + receiver
+            for along, sender, receiver in (self._means, self._own)
+        )
+        mean_dbm -= self._exponent * distance.mean_db
+        if self._elevation_db:
+            rise_m = np.subtract.outer(tx.z_m, self._rx.z_m, dtype=np.float32)
+            mean_dbm += self._elevation_db * elevation_sine(rise_m, distance.mean_db)
+        own_db2 += float(process.blur_exponent**2) * distance.variance_db2
+        own_db2 += float(process.fading_db2 + process.jitter_db2)
+        variance_db2 = self._sending[rows] @ self._receiving.T
+        variance_db2 += np.take_along_axis(self._with_tx[rows], step, axis=1)
+        variance_db2 += np.take_along_axis(self._with_rx.T, step, axis=0)
+        return mean_dbm, np.maximum(variance_db2, 0), own_db2
+
+
+def _nearest_entry(table: Floats, values: Floats) -> Ints:
+    """Index of the nearest entry of an evenly spaced table."""
+    position = (values - float(table[0])) / float(table[1] - table[0]) + 0.5
+    return np.clip(position, 0, len(table) - 1).astype(np.intp)

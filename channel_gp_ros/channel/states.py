@@ -1,0 +1,74 @@
+"""Places and processes as plain data. These keys are part of the model file's format."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+
+import numpy as np
+
+from channel_gp_ros.channel.kernels import KernelTerm, LinkKernel, pack
+from channel_gp_ros.channel.lattice import Lattice
+from channel_gp_ros.channel.links import Places
+from channel_gp_ros.channel.model import State
+from channel_gp_ros.channel.process import Process
+from channel_gp_ros.channel.trend import Basis
+
+
+def of_places(places: Places) -> State:
+    names = sorted(set(places.radio_id))
+    index = {name: number for number, name in enumerate(names)}
+    return {
+        "x_y_z_xx_xy_yy": pack(places),
+        "radios": names,
+        "radio": np.array([index[name] for name in places.radio_id], dtype=np.int32),
+    }
+
+
+def to_places(state: State) -> Places:
+    x, y, z, xx, xy, yy = state["x_y_z_xx_xy_yy"]
+    return Places.at(
+        np.column_stack([x, y]),
+        z_m=z,
+        cov_m2=np.column_stack([xx, xy, xy, yy]).reshape(-1, 2, 2),
+        radio_id=np.array(state["radios"], dtype=object)[state["radio"]],
+    )
+
+
+def of_process(process: Process) -> State:
+    basis = process.basis
+    return {
+        "kernel": [asdict(term) for term in process.kernel.terms],
+        "reference_db": basis.reference_db,
+        "bends": list(basis.bends),
+        "elevation": basis.elevation,
+        "radios": list(basis.radios),
+        "sites": [{"spacing_m": s.spacing_m, "nodes": s.nodes.tolist()} for s in basis.sites],
+        "level_dbm": process.level_dbm,
+        "path_loss_exponent": process.path_loss_exponent,
+        "trend_variance": dict(process.trend_variance),
+        "fading_db2": process.fading_db2,
+        "jitter_db2": process.jitter_db2,
+        "blur_exponent": process.blur_exponent,
+        "ignores_position_error": process.ignores_position_error,
+    }
+
+
+def to_process(state: State) -> Process:
+    sites = (Lattice(s["spacing_m"], np.array(s["nodes"], dtype=np.int64)) for s in state["sites"])
+    return Process(
+        kernel=LinkKernel(tuple(KernelTerm(**term) for term in state["kernel"])),
+        basis=Basis(
+            reference_db=state["reference_db"],
+            bends=tuple(state["bends"]),
+            elevation=state["elevation"],
+            radios=tuple(state["radios"]),
+            sites=tuple(sites),
+        ),
+        level_dbm=state["level_dbm"],
+        path_loss_exponent=state["path_loss_exponent"],
+        trend_variance=state["trend_variance"],
+        fading_db2=state["fading_db2"],
+        jitter_db2=state["jitter_db2"],
+        blur_exponent=state["blur_exponent"],
+        ignores_position_error=state["ignores_position_error"],
+    )
