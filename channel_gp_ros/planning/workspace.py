@@ -19,6 +19,7 @@ DEFAULT_CANDIDATES = 1_600
 """About the most that the default resolution gives."""
 
 _NEARBY_REPORTS = 6
+_ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
 
 
 def candidate_places(
@@ -97,7 +98,7 @@ def _default_resolution(bounds_m: Bounds, occupancy: OccupancyMap | None, count:
     if occupancy is not None:
         area_m2 = min(area_m2, float(occupancy.free.sum()) * occupancy.resolution_m**2)
     finest_m = max(finest_m, math.sqrt(area_m2 / count))
-    round_m = (step * 10.0**power for power in itertools.count(-1) for step in (1, 1.5, 2, 2.5, 5))
+    round_m = (step * 10.0**power for power in itertools.count(-1) for step in _ROUND_STEPS)
     return next(spacing for spacing in round_m if spacing >= finest_m)
 
 
