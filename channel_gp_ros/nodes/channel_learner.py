@@ -33,7 +33,7 @@ class ChannelLearner(TeamNode):
         self._models = ModelPublisher(self, settings, self._sync_journal)
         self._resume()
         self._predictions = PredictionService(self, lambda: self._models.model)
-        self._subscriptions = Subscriptions(self)
+        self._inputs = Subscriptions(self)
         self._paired_count = 0
         self._recent_drops = deque([Counter[str]()], maxlen=_DROPS_SHOWN_FOR_S)
         self._ros_time_s, self._ticked_s = self.now_s(), time.monotonic()
@@ -64,7 +64,7 @@ class ChannelLearner(TeamNode):
         self.get_logger().info(f"resumed {count} readings from {self._journal.path}{damage}")
 
     def _subscribe(self) -> None:
-        self._subscriptions.add_all(self._intake.topics(needed_only=True))
+        self._inputs.add_all(self._intake.topics(needed_only=True))
 
     def _pairing_time_s(self) -> float:
         """The ROS time; or infinity once it has stopped, since no reading's wait would end."""
@@ -84,7 +84,7 @@ class ChannelLearner(TeamNode):
             self._journal.sync()
 
     def _check_team(self) -> Status:
-        problems = self._subscriptions.problems() + self._intake.problems(self.now_s())
+        problems = self._inputs.problems() + self._intake.problems(self.now_s())
         return Status.of(problems, "every agent has a pose")
 
     def _check_readings(self) -> Status:

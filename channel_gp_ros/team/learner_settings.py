@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from channel_gp_ros.channel.methods import DEFAULT_METHOD, METHODS
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
 from channel_gp_ros.team.parameters import Settings, setting
 
@@ -34,9 +35,9 @@ class LearnerSettings(Settings):
         "", "Folder of `measurements.csv`, from which a restart resumes. Empty keeps nothing."
     )
     method: str = setting(
-        "ugp",
-        "The estimator. The others are too slow to refit while driving.",
-        choices=("ugp", "ugp-paper", "cgp", "gagp", "frk"),
+        DEFAULT_METHOD,
+        "The estimator. Methods not listed are too slow to refit while driving.",
+        choices=(name for name, method in METHODS.items() if method.live),
     )
     refit_period_s: float = setting(
         2.0, "Shortest time between two published models, on the wall clock.", above=0.0
