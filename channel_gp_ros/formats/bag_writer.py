@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 from rosbags import rosbag1, rosbag2
@@ -19,7 +19,7 @@ from channel_gp_ros.team.rssi_sources import RSSI_TYPE
 from channel_gp_ros.team.settings import TeamSettings
 
 _EXACT_VARIANCE_M2 = 1e-12  # zero is how drivers say "unknown"
-_METADATA_VERSION = 8  # the last whose QoS text older ROS releases can parse
+_METADATA_VERSION: Final = 8  # the last whose QoS text older ROS releases can parse
 _LAST_STAMP_S = 2**31 - 1
 
 

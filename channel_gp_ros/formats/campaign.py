@@ -48,7 +48,7 @@ def read_campaign(
     path, remarks = Path(path), Remarks()
     table, layout = _open(path, options, remarks, progress, with_rssi=True)
     parser = TableParser(table, layout, options, remarks, strict=False)
-    readings = Readings.concatenate([parser.readings(batch) for batch in table.batches()])
+    readings = Readings.concatenate(list(parser.readings()))
     if len(readings) and not options.rssi_is_vouched_for:
         readings = plausible_powers(readings, path, remarks)
     if not len(readings):
@@ -64,7 +64,7 @@ def read_batches(
     remarks = Remarks() if remarks is None else remarks
     table, layout = _open(Path(path), options, remarks, no_progress, with_rssi=True)
     parser = TableParser(table, layout, options, remarks, strict=False)
-    return (readings for batch in table.batches() if len(readings := parser.readings(batch)))
+    return filter(len, parser.readings())
 
 
 def read_links(
@@ -75,7 +75,7 @@ def read_links(
     options = replace(options, access_points={})
     table, layout = _open(path, options, remarks, no_progress, with_rssi=False)
     parser = TableParser(table, layout, options, remarks, strict=True)
-    links = Links.concatenate([parser.links(batch) for batch in table.batches()])
+    links = Links.concatenate(list(parser.links()))
     if not len(links):
         raise _nothing_usable(path, remarks)
     refuse_degrees(_ends_without_unit(links, layout, options), path)

@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from channel_gp_ros.arrays import Names
+import numpy as np
+
+from channel_gp_ros.arrays import Floats, Names
 from channel_gp_ros.channel.links import Places, Readings
 from channel_gp_ros.formats.atomic import replacing
 from channel_gp_ros.formats.tables.cells import defused
@@ -37,12 +39,12 @@ def format_rows(readings: Readings) -> str:
     """The lines that go under `HEADER`, each with its line feed."""
     tx, rx = readings.links.tx, readings.links.rx
     columns = [
-        ["" if time == "nan" else time for time in map(repr, readings.time_s.tolist())],
+        ["" if time == "nan" else time for time in _number_cells(readings.time_s)],
         _name_cells(tx.radio_id),
         _name_cells(rx.radio_id),
         *_place_cells(tx),
         *_place_cells(rx),
-        map(repr, readings.rssi_dbm.tolist()),
+        _number_cells(readings.rssi_dbm),
         ["1\n" if below else "0\n" for below in readings.below_floor.tolist()],
     ]
     return "".join(map(",".join, zip(*columns, strict=True)))
@@ -61,7 +63,13 @@ def _name_cells(names: Names) -> list[str]:
     return [cells[name] for name in names]
 
 
-def _place_cells(places: Places) -> list[Iterable[str]]:
+def _place_cells(places: Places) -> list[list[str]]:
     cov = places.cov_m2
     columns = (*places.xy_m.T, places.z_m, cov[:, 0, 0], cov[:, 0, 1], cov[:, 1, 1])
-    return [map(repr, column.tolist()) for column in columns]
+    return [_number_cells(column) for column in columns]
+
+
+def _number_cells(values: Floats) -> list[str]:
+    # Printing a float is the slow part, and most columns repeat a few values.
+    distinct, rows = np.unique(values, return_inverse=True)
+    return list(np.array(list(map(repr, distinct.tolist())), dtype=object)[rows])

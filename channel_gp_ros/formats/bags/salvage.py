@@ -182,8 +182,9 @@ def _sqlite_records(uri: str) -> Iterator[Record]:
             }
             query = "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
             for number, time_ns, data in database.execute(query):
-                if number in channels and isinstance(time_ns, int) and isinstance(data, bytes):
-                    yield channels[number], time_ns, data
+                if number not in channels or (type(time_ns), type(data)) != (int, bytes):
+                    raise DamagedError  # half a page reads as rows of nulls
+                yield channels[number], time_ns, data
     except sqlite3.DatabaseError:
         raise DamagedError from None
 

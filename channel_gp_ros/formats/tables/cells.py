@@ -41,6 +41,15 @@ def to_seconds(times: Floats, unit: str | None) -> Floats:
     return times / np.select([size > 1e17, size > 1e14, size > 1e11], [1e9, 1e6, 1e3], 1.0)
 
 
+def are_day_numbers(times: Floats) -> bool:
+    """Tell whether these are days since 1900: round as times of day, but not as they stand."""
+    if len(times) < 2 or not ((times > 36_500) & (times < 73_000)).all():
+        return False
+    seconds = times * 86_400
+    is_round_as_days = np.abs(seconds - seconds.round(3)).max() < 2e-5
+    return bool(is_round_as_days and np.abs(times - times.round(6)).max() > 1e-9)
+
+
 def parse_date(cell: str) -> float:
     """Seconds since 1970 of a year-first or dotted date, UTC unless it says; else NaN."""
     match = _DATE.fullmatch(cell.strip())
@@ -63,13 +72,13 @@ def parse_date(cell: str) -> float:
 def parse_truths(cells: Sequence[str]) -> Floats:
     """1 for yes, 0 for no or blank, NaN for anything else."""
     truths = {cell: _TRUTH.get(cell.strip().lower(), math.nan) for cell in set(cells)}
-    return np.array([truths[cell] for cell in cells])
+    return np.array(list(map(truths.get, cells)), dtype=float)
 
 
 def parse_names(cells: Sequence[str]) -> Names:
     """Names without their padding or `defused`'s apostrophe. Equal names share one string."""
     names = {cell: sys.intern(_name(cell.strip())) for cell in set(cells)}
-    return np.array([names[cell] for cell in cells], dtype=object)
+    return np.array(list(map(names.get, cells)), dtype=object)
 
 
 def defused(name: str) -> str:

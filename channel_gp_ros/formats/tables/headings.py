@@ -19,7 +19,7 @@ COLUMNS = (
     "below_floor",
 )
 
-SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+SECONDS_PER_UNIT = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "d": 86_400}
 POWER_UNITS = ("dbm", "db")
 _UNITS = {
     *METRES_PER_UNIT,

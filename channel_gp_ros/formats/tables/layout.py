@@ -77,7 +77,7 @@ def _columns_of_end(end: str, found: set[str], options: TableOptions) -> list[st
     """The columns to read for one end: those that are there, and those that they call for."""
     present = {name.removeprefix(f"{end}_") for name in found}
     chosen = {name.removeprefix(f"{end}_") for name in found & set(options.columns)}
-    names = [name for name in ("id", "z", "std") if name in present]
+    names: list[str] = [name for name in ("id", "z", "std") if name in present]
     if present & set(COVARIANCE):
         names += COVARIANCE
     if end in options.fixed_ends:

@@ -13,12 +13,11 @@ _OTHER_MARK = {".": ",", ",": "."}
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-"))
 
 # 1,234 is a little over one in Berlin and over a thousand in Boston.
-_TWO_FACED = r"[^\w\n.,]*[1-9]\d{0,2}[.,]\d{3}[^\d\n.,eE]*$"
+_TWO_FACED = re.compile(r"[^\w\n.,]*[1-9]\d{0,2}[.,]\d{3}[^\d\n.,eE]*$")
 _DECIMAL_MARK_IN_USE = {
-    mark: re.compile(rf"^[^\w\n.,]*(?:[\d {other}'’]*\d)?[{mark}]\d[^\n.,]*$", re.MULTILINE)
+    mark: re.compile(rf"[^\w\n.,]*(?:[\d {other}'’]*\d)?[{mark}]\d[^\n.,]*$")
     for mark, other in _OTHER_MARK.items()
 }
-_IS_TWO_FACED = re.compile(_TWO_FACED)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d*)?")
 
 
@@ -35,19 +34,20 @@ class NumberParser:
     def __init__(self, delimiter: str, small_columns: set[int]) -> None:
         """Values in `small_columns` stay under a thousand, so any mark in them is decimal."""
         self._small_columns = small_columns
-        self._usual_marks = {".", ","} if delimiter == ";" else {"."}
+        self._usual_marks = {","} if delimiter == ";" else {"."}
         self._marks: dict[int, set[str]] = {}
+        self._texts: dict[int, str] = {}
 
     def study(self, columns: Mapping[int, Sequence[str]]) -> None:
         """Note which decimal marks a batch's numeric columns, by index, show beyond doubt."""
         for index, cells in columns.items():
             marks = self._marks.setdefault(index, set())
-            text = "\n".join(cells)
+            text = self._texts[index] = "\n".join(cells)
             for mark, pattern in _DECIMAL_MARK_IN_USE.items():
                 if mark not in marks and mark in text:
-                    uses = (match[0] for match in pattern.finditer(text))
+                    uses = filter(pattern.match, set(cells))
                     small = index in self._small_columns
-                    if any(small or not _IS_TWO_FACED.match(use) for use in uses):
+                    if any(small or not _TWO_FACED.match(use) for use in uses):
                         marks.add(mark)
 
     def parse(self, index: int, cells: Sequence[str], unit: str = "") -> Floats:
@@ -57,7 +57,7 @@ class NumberParser:
             trusted = {".", ","}
         else:
             trusted = set() if len(marks) > 1 else marks or self._usual_marks
-        text = "\n".join(cells)
+        text = self._texts[index]
         if "_" not in text and all(mark in trusted or mark not in text for mark in ".,"):
             plain = text.replace(",", ".").split("\n") if "," in text else cells
             try:
@@ -71,7 +71,7 @@ class NumberParser:
 def _parse_one_by_one(cells: Sequence[str], trusted_marks: set[str], unit: str) -> Floats:
     values = dict.fromkeys(cells, math.nan)
     for cell in values:
-        if _IS_TWO_FACED.match(cell) and trusted_marks.isdisjoint(cell):
+        if _TWO_FACED.match(cell) and trusted_marks.isdisjoint(cell):
             raise AmbiguousNumberError(cells.index(cell))
         values[cell] = parse_number(cell, unit)
     return np.array([values[cell] for cell in cells])

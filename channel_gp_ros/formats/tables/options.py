@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from channel_gp_ros.channel.links import MAX_ABS_RSSI_DBM
 from channel_gp_ros.errors import InputError
 
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
@@ -58,6 +59,10 @@ class TableOptions:
             raise InputError(f"unknown position unit {self.position_unit!r}: use one of {units}")
         if self.rssi_scale == 0:
             raise InputError("--rssi-scale 0 would erase the readings: give dB per unit")
+        if self.sensitivity_dbm is not None and not (
+            self.missing and -MAX_ABS_RSSI_DBM < self.sensitivity_dbm < 0
+        ):
+            raise InputError("--sensitivity stands in for --missing cells: give both, and dBm < 0")
         if self.datum is not None and not (
             len(self.datum) == 2 and abs(self.datum[0]) <= 90 and abs(self.datum[1]) <= 180
         ):

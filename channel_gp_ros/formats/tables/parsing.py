@@ -1,8 +1,7 @@
 """Batches of rows become links and readings, and each bad row gets its reason."""
 
 import math
-from collections.abc import Sequence
-from itertools import compress
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -36,17 +35,21 @@ class TableParser:
         self._remarks, self._strict = remarks, strict
         angles = [c for c in layout.columns.values() if c.name.endswith(("_lat", "_lon"))]
         self._numbers = NumberParser(table.delimiter, {c.index for c in angles + layout.rssi})
-        self._cells: list[Sequence[str]] = []  # of the current batch, by column
-        self._lines: list[int] = []
+        self._cells: Sequence[Sequence[str]] = []  # of the current batch, by column
+        self._lines: Sequence[int] = []
         self._good: Bools = np.ones(0, dtype=bool)
 
-    def links(self, batch: Batch) -> Links:
-        """The links of the batch's good rows."""
-        self._begin(batch)
-        return Links(self._places("tx"), self._places("rx"))[self._good]
+    def links(self) -> Iterator[Links]:
+        """The links of the good rows, in batches."""
+        for batch in self._table.batches(self._layout.width):
+            self._begin(batch)
+            yield Links(self._places("tx"), self._places("rx"))[self._good]
 
-    def readings(self, batch: Batch) -> Readings:
-        """The good readings of the batch, row by row and within a row by access point."""
+    def readings(self) -> Iterator[Readings]:
+        """The good readings in batches, row by row and within a row by access point."""
+        return map(self._readings, self._table.batches(self._layout.width))
+
+    def _readings(self, batch: Batch) -> Readings:
         self._begin(batch)
         tx, rx = self._places("tx"), self._places("rx")
         time_s, below_floor = self._times(), self._below_floor()
@@ -61,14 +64,10 @@ class TableParser:
         )
 
     def _begin(self, batch: Batch) -> None:
-        """Set aside rows of the wrong length, and turn the rest into columns."""
-        width = len(self._table.header)
-        rows, self._lines = batch.rows, batch.lines
-        if set(map(len, rows)) != {width}:
-            fits = [self._fits(row, line) for row, line in zip(rows, batch.lines, strict=True)]
-            rows, self._lines = list(compress(rows, fits)), list(compress(batch.lines, fits))
-        self._cells = list(zip(*rows, strict=False)) or [()] * width
-        self._good = np.ones(len(rows), dtype=bool)
+        for misfit in batch.misfits:
+            self._report(misfit.problem, 1, misfit.line, misfit.text)
+        self._cells, self._lines = batch.columns, batch.lines
+        self._good = np.ones(len(batch.lines), dtype=bool)
         self._numbers.study(
             {
                 column.index: self._cells[column.index]
@@ -76,19 +75,6 @@ class TableParser:
                 if not column.name.endswith(("x_id", "below_floor"))
             }
         )
-
-    def _fits(self, row: list[str], line: int) -> bool:
-        width = len(self._table.header)
-        if "".join(row[width:]).strip():
-            problem = "the row has more cells than the header"
-            if self._table.delimiter == ",":
-                problem += ", perhaps from decimal commas"
-        elif len(row) < (self._layout.width if self._table.keeps_empty_cells else width):
-            problem = "the row has fewer cells than the header"
-        else:
-            return True
-        self._report(problem, 1, line, self._table.delimiter.join(row))
-        return False
 
     def _report(self, problem: str, count: int, line: int, cell: str | None) -> None:
         where = f"{self._table.path}, line {line}"
@@ -135,14 +121,15 @@ class TableParser:
 
     def _fill_blanks(self, values: Floats, column: Column) -> None:
         cells = self._cells[column.index]
-        blank = [row for row in np.flatnonzero(np.isnan(values)) if not cells[row].strip()]
+        blank = [row for row in np.flatnonzero(np.isnan(values)).tolist() if not cells[row].strip()]
         values[blank] = 0.0
         if self._good[blank].any():
             self._remarks.warn(f"{self._table.path}: blank cells of {column.name} were read as 0")
 
     def _places(self, end: str) -> Places:
         count = len(self._good)
-        xy_m, z_m = np.zeros((count, 2)), self._values(f"{end}_z")
+        xy_m: Floats = np.zeros((count, 2))
+        z_m = self._values(f"{end}_z")
         fixed = self._options.tx_position if end == "tx" else self._options.rx_position
         if fixed is not None:
             xy_m[:] = self._fixed_xy_m(fixed)
@@ -151,10 +138,9 @@ class TableParser:
             xy_m = self._projected(end)
         elif f"{end}_x" in self._layout.columns:
             xy_m = np.column_stack([self._values(f"{end}_x"), self._values(f"{end}_y")])
-        places = Places.at(xy_m, z_m=z_m, cov_m2=self._covariances(end))
-        if column := self._layout.columns.get(f"{end}_id"):
-            places.radio_id[:] = cell_types.parse_names(self._cells[column.index])
-        return places
+        column = self._layout.columns.get(f"{end}_id")
+        names = cell_types.parse_names(self._cells[column.index] if column else [""] * count)
+        return Places(xy_m, z_m, self._covariances(end), names)
 
     def _senders(self, tx: Places, columns: Ints) -> Places:
         """Put each reading's access point, if the table has those, in place of `tx`."""
@@ -202,6 +188,8 @@ class TableParser:
         xx, xy, yy = (self._values(f"{end}_{name}", MAX_COORDINATE_M**2) for name in COVARIANCE)
         cov_m2 = np.stack([xx, xy, xy, yy], axis=1).reshape(-1, 2, 2)
         self._reject(~is_covariance(cov_m2), f"the {end} covariance is not positive semi-definite")
+        limit = np.sqrt(np.abs(xx * yy))  # rounded digits may have pushed xy just past it
+        cov_m2[:, 0, 1] = cov_m2[:, 1, 0] = np.clip(xy, -limit, limit)
         has_cov = cov_m2.any(axis=(1, 2))
         self._reject(has_cov & (std_m > 0), f"both {end}_std and a {end} covariance are given")
         cov_m2[~has_cov] = std_m[~has_cov, None, None] ** 2 * np.eye(2)
@@ -213,6 +201,11 @@ class TableParser:
             return np.full(len(self._good), np.nan)
         cells = self._cells[column.index]
         time_s = cell_types.to_seconds(self._parse(column), column.unit)
+        if column.unit is None and cell_types.are_day_numbers(time_s):
+            self._remarks.warn(
+                f"{self._table.path}: the times look like a spreadsheet's day numbers, but were "
+                "read as seconds: if they are days, head the column 'time [d]'"
+            )
         unread = np.zeros(len(cells), dtype=bool)
         for row in np.flatnonzero(~np.isfinite(time_s)).tolist():
             if not cell_types.is_without_value(cells[row]):

@@ -3,10 +3,10 @@
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
 from itertools import chain, islice, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.tables.headings import is_unit
@@ -14,16 +14,26 @@ from channel_gp_ros.formats.tables.headings import is_unit
 _SPACES = " "
 _DELIMITERS = (",", ";", "\t", "|", _SPACES)
 _LINES_SEARCHED_FOR_HEADER = 200
-_CELLS_PER_BATCH = 200_000
+_CELLS_PER_BATCH = 20_000  # few enough to stay in the processor cache
+_SUMMARIES = ("Total", "TOTAL", "Sum", "SUM", "Average", "AVERAGE", "Mean", "MEAN")
+_DIGIT = re.compile(r"\d")
 _SPACE_BEFORE_UNIT = re.compile(r"\s+(?=[(\[][^\s()\[\]]*[)\]])")
 
 
-@dataclass
-class Batch:
-    """Consecutive rows, none of them empty, with the line on which each ends."""
+class Misfit(NamedTuple):
+    """A row that cannot be matched to the header."""
 
-    rows: list[list[str]] = field(default_factory=list)
-    lines: list[int] = field(default_factory=list)
+    line: int
+    problem: str
+    text: str
+
+
+class Batch(NamedTuple):
+    """Consecutive rows, by column, with the line on which each ends."""
+
+    columns: Sequence[Sequence[str]]
+    lines: Sequence[int]
+    misfits: Sequence[Misfit] = ()
 
 
 class Table:
@@ -36,8 +46,9 @@ class Table:
         start = list(islice(lines, _LINES_SEARCHED_FOR_HEADER))
         self.delimiter, self.header_line, self.header = _find_header(path, start, count_headings)
         self._units = _row_of_units(start[self.header_line :], self.delimiter)
-        self._lines_above = self.header_line + bool(self._units)
-        self._body = chain(start[self._lines_above :], lines)
+        self._lines_done = self.header_line + bool(self._units)
+        self._body = chain(start[self._lines_done :], lines)
+        self._no_data = {*filter(None, self.header), *_SUMMARIES}
 
     @property
     def headings(self) -> list[str]:
@@ -46,46 +57,75 @@ class Table:
         pairs = zip(self.header, units, strict=False)
         return [f"{name} [{unit}]" if unit else name for name, unit in pairs]
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self, cells_needed: int) -> Iterator[Batch]:
         """Stream the rows below the header, leaving out empty rows, comments and its repeats."""
-        reader = _reader(self._body, self.delimiter)
-        width = len(self.header)
-        batch, line = Batch(), self._lines_above
+        while block := list(islice(self._body, _CELLS_PER_BATCH // len(self.header) + 1)):
+            yield self._split_plainly(block) or self._split_carefully(block, cells_needed)
+
+    def _split_plainly(self, block: list[str]) -> Batch | None:
+        """Split a block of regular rows without a loop over them, which is thrice as fast."""
+        width, text = len(self.header), "".join(block)
+        if (
+            self.delimiter == _SPACES
+            or '"' in text
+            or set(map(str.count, block, repeat(self.delimiter))) != {width - 1}
+            or not all(map(_DIGIT.search, block))
+        ):
+            return None
+        cells = text.removesuffix("\n").replace("\n", self.delimiter).split(self.delimiter)
+        columns = [cells[index::width] for index in range(width)]
+        if not self._no_data.isdisjoint(map(str.strip, columns[0])):
+            return None
+        first_line, self._lines_done = self._lines_done + 1, self._lines_done + len(block)
+        return Batch(columns, range(first_line, first_line + len(block)))
+
+    def _split_carefully(self, block: list[str], cells_needed: int) -> Batch:
+        rows, lines, misfits = [], [], []
+        for row in self._rows(block):
+            if self._holds_data(row):
+                if problem := self._misfit(row, cells_needed):
+                    misfits.append(Misfit(self._lines_done, problem, self.delimiter.join(row)))
+                else:
+                    rows.append(row)
+                    lines.append(self._lines_done)
+        return Batch(list(zip(*rows, strict=False)) or [()] * cells_needed, lines, misfits)
+
+    def _rows(self, block: list[str]) -> Iterator[list[str]]:
+        """The block's rows. The last may go on in the lines that follow."""
+        reader, lines_before = _reader(chain(block, self._body), self.delimiter), self._lines_done
         try:
-            for row in reader:
-                previous_line, line = line, self._lines_above + reader.line_num
-                if line > previous_line + 1:
-                    self._check_quotes(row, previous_line + 1)
-                # Nearly every row passes this first test, which spares it the slower one.
-                if (len(row) == width and row[-1][-1:].isdigit()) or self._holds_data(row, line):
-                    batch.rows.append(row)
-                    batch.lines.append(line)
-                    if len(batch.rows) * width >= _CELLS_PER_BATCH:
-                        yield batch
-                        batch = Batch()
+            while reader.line_num < len(block):
+                row, first_line = next(reader), self._lines_done + 1
+                self._lines_done = lines_before + reader.line_num
+                if self._lines_done > first_line:
+                    self._check_quotes(row, first_line)
+                yield row
         except csv.Error:
-            raise self._unclosed_quote(line + 1) from None
-        if batch.rows:
-            yield batch
+            raise self._unclosed_quote(self._lines_done + 1) from None
 
-    @property
-    def keeps_empty_cells(self) -> bool:
-        """Between runs of spaces an empty cell leaves no trace, and shifts those after it."""
-        return self.delimiter != _SPACES
-
-    def _holds_data(self, row: list[str], line: int) -> bool:
-        cells = [cell.strip() for cell in row]
-        text = "".join(cells)
-        if not text.strip("-=+: ") or (text.startswith("#") and len(row) != len(self.header)):
+    def _holds_data(self, row: list[str]) -> bool:
+        text = "".join(row).strip()
+        if not text.strip("-=+:` ") or (text.startswith("#") and len(row) != len(self.header)):
             return False
-        if sum(bool(cell) and cell in self.header for cell in cells) <= len(self.header) / 2:
+        cells = list(map(str.strip, row))
+        if len(self._no_data.intersection(cells)) <= max(1, len(self.header) // 2):
             return True
         if cells != self.header:
             raise InputError(
-                f"{self.path}, line {line}: a second table with other columns starts here: "
-                "put each table in a file of its own"
+                f"{self.path}, line {self._lines_done}: a second table with other columns starts "
+                "here: put each table in a file of its own"
             )
         return False
+
+    def _misfit(self, row: list[str], cells_needed: int) -> str | None:
+        width = len(self.header)
+        if "".join(row[width:]).strip():
+            cause = ", perhaps from decimal commas" if self.delimiter == "," else ""
+            return f"the row has more cells than the header{cause}"
+        # Between runs of spaces an empty cell leaves no trace, and shifts those after it.
+        if len(row) < (width if self.delimiter == _SPACES else cells_needed):
+            return "the row has fewer cells than the header"
+        return "the row sums up others" if row[0].strip() in _SUMMARIES else None
 
     def _check_quotes(self, row: list[str], first_line: int) -> None:
         """A cell may span lines, but one that holds whole rows began with a stray quote."""
@@ -104,39 +144,45 @@ def _reader(lines: Iterable[str], delimiter: str) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
+class _Candidate(NamedTuple):
+    """A row that may be the header. Fields are in order of weight, so the best is the greatest."""
+
+    known_headings: int
+    is_no_comment: bool  # a comment may list the columns above the real header
+    is_delimited: bool
+    width: int  # with no known heading, the widest row makes the most helpful error
+    earliness: int
+    delimiter: str
+    cells: list[str]
+
+
 def _find_header(
     path: Path, lines: list[str], count_headings: Callable[[Sequence[str]], int]
 ) -> tuple[str, int, list[str]]:
     """Return the delimiter, the number of the header's last line, and its cells."""
-    candidates = [
-        (delimiter, line, cells)
-        for delimiter in _DELIMITERS
-        for line, cells in _possible_headers(lines, delimiter)
-    ]
-    if not candidates:
+    rivals = [row for mark in _DELIMITERS for row in _candidates(lines, mark, count_headings)]
+    if not rivals:
         raise InputError(f"{path}: is empty: give a table with a header and a row per reading")
-
-    def merit(candidate: tuple[str, int, list[str]]) -> tuple[int, bool, int, int]:
-        delimiter, line, cells = candidate
-        count = count_headings(cells)
-        # A comment that lists the columns comes before the real header. With no known heading,
-        # the widest row makes the most helpful error.
-        return count, delimiter != _SPACES and len(cells) > 1, len(cells), line if count else -line
-
-    return max(candidates, key=merit)
+    best = max(rivals, key=lambda candidate: candidate[:5])
+    return best.delimiter, -best.earliness, best.cells
 
 
-def _possible_headers(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def _candidates(
+    lines: list[str], delimiter: str, count_headings: Callable[[Sequence[str]], int]
+) -> Iterator[_Candidate]:
     reader = _reader((line.lstrip("#% ") for line in lines), delimiter)
-    seen: list[list[str]] = []
-    try:
-        for row in reader:
-            cells = [cell.strip() for cell in row]
-            if any(cells) and cells not in seen:
-                seen.append(cells)
-                yield reader.line_num, cells
-    except csv.Error:
-        return
+    width_of_table = None
+    with suppress(csv.Error):
+        for cells in filter(any, (list(map(str.strip, row)) for row in reader)):
+            known, line = count_headings(cells), reader.line_num
+            is_no_comment = not lines[line - 1].lstrip().startswith(("#", "%"))
+            if not known and is_no_comment and len(cells) == width_of_table:
+                return  # the data has begun, and a later header must not hide it
+            width_of_table = len(cells) if known > 1 else width_of_table
+            is_delimited = delimiter != _SPACES and len(cells) > 1
+            yield _Candidate(
+                known, is_no_comment, is_delimited, len(cells), -line, delimiter, cells
+            )
 
 
 def _row_of_units(lines: list[str], delimiter: str) -> list[str]:

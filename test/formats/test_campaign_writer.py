@@ -1,0 +1,71 @@
+import csv
+
+import numpy as np
+import pytest
+from reading_checks import assert_same_readings
+
+from channel_gp_ros.channel.links import Links, Places, Readings
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.formats.campaign import read_batches, read_campaign
+from channel_gp_ros.formats.campaign_writer import HEADER, format_rows, write_campaign
+
+NAMES = [
+    "",
+    "007",
+    "=1+1",
+    "+a",
+    "-a",
+    "@a",
+    "'a",
+    "''=a",
+    '="a"',
+    "\t=a",
+    'a,"b";c',
+    "a\nb",
+    "nan",
+]
+
+
+@pytest.fixture
+def awkward():
+    rng, count = np.random.default_rng(1), len(NAMES)
+    roots = rng.normal(size=(count, 2, 2))
+    tx = Places.at(
+        rng.normal(0, 1e3, (count, 2)), cov_m2=roots @ roots.swapaxes(1, 2), radio_id=NAMES
+    )
+    rx = Places.at(rng.normal(0, 1e-7, (count, 2)), z_m=1.234, std_m=0.1, radio_id=NAMES[::-1])
+    time_s = np.append(rng.uniform(0, 2e9, count - 1), np.nan)
+    below_floor = rng.random(count) < 0.5
+    return Readings.of(
+        Links(tx, rx), rng.normal(-70, 9, count), time_s=time_s, below_floor=below_floor
+    )
+
+
+def test_numbers_and_names_come_back_exactly(awkward, tmp_path):
+    assert write_campaign(awkward, tmp_path / "out.csv") == len(NAMES)
+    campaign = read_campaign(tmp_path / "out.csv")
+    assert_same_readings(campaign.readings, awkward)
+    assert campaign.remarks.lines() == []
+
+
+def test_no_name_is_a_formula_to_a_spreadsheet(awkward):
+    for row in csv.reader(format_rows(awkward).splitlines(keepends=True)):
+        assert not row[1].startswith(("=", "+", "-", "@", "\t"))
+
+
+def test_appended_rows_read_back_in_batches(drive, save):
+    journal = save(
+        HEADER + format_rows(drive[:100]) + format_rows(drive[:0]) + format_rows(drive[100:])
+    )
+    assert_same_readings(Readings.concatenate(list(read_batches(journal))), drive)
+
+
+def test_a_stream_that_fails_leaves_the_old_file(drive, save):
+    def batches():
+        yield drive
+        raise InputError("the second file is bad")
+
+    path = save("precious")
+    with pytest.raises(InputError):
+        write_campaign(batches(), path)
+    assert [file.read_text() for file in path.parent.iterdir()] == ["precious"]
