@@ -42,15 +42,21 @@ def random_survey(site: Site, link_count: int, seed: int = 0) -> Readings:
     return measure_links(site, tx_xy_m, rx_xy_m, rng)
 
 
-def grid_survey(site: Site, spacing_m: float = 2.58, seed: int = 0) -> Readings:
-    """Every pair of a square grid once, exactly located: Fröhle et al.'s relay database."""
+def grid_survey(
+    site: Site, spacing_m: float = 2.58, seed: int = 0, std_m: float | None = 0.0
+) -> Readings:
+    """Every pair of a square grid once. On `open_site` it is Fröhle et al.'s relay database.
+
+    The places are reported with an error of `std_m`; None stands for the site's.
+    """
     x_min, y_min, x_max, y_max = site.plan.bounds_m
     axes_m = np.arange(x_min, x_max + 1e-9, spacing_m), np.arange(y_min, y_max + 1e-9, spacing_m)
-    grid = Places.at(np.stack(np.meshgrid(*axes_m), axis=-1).reshape(-1, 2))
+    xy_m = np.stack(np.meshgrid(*axes_m), axis=-1).reshape(-1, 2)
+    rng = np.random.default_rng(seed)
+    grid = _reported(site, xy_m, std_m, rng)
     tx, rx = np.triu_indices(len(grid), 1)
-    power_dbm = site.pair_power_dbm(grid.xy_m, grid.xy_m)[tx, rx]
-    links = Links(grid[tx], grid[rx])
-    return site.radio.receive(links, power_dbm, np.nan, np.random.default_rng(seed))
+    power_dbm = site.pair_power_dbm(xy_m, xy_m)[tx, rx]
+    return site.radio.receive(Links(grid[tx], grid[rx]), power_dbm, np.nan, rng)
 
 
 def driven_survey(

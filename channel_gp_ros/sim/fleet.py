@@ -7,8 +7,6 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Links, Places, Readings
@@ -69,13 +67,9 @@ class Fleet:
         return self.site.radio.receive(links, power_dbm, self.time_s, self._radio_rng)
 
     def best_route_ber(self, source: str, qam: int = 4) -> dict[str, float]:
-        """True BER from the source to each robot, over the hops that a perfect mesh would pick."""
-        true_xy_m = self._all_true_xy_m()
-        link_ber = self.site.radio.ber(self.site.pair_power_dbm(true_xy_m, true_xy_m), qam)
-        # csgraph takes a cost of zero, or a small one in a dense array, for a missing link.
-        cost = sparse.csr_matrix(np.maximum(-np.log1p(-link_ber), np.finfo(float).tiny))
-        route_cost = csgraph.dijkstra(cost, indices=list(self.robots).index(source))
-        return dict(zip(self.robots, (-np.expm1(-route_cost)).tolist(), strict=True))
+        """True BER from the source to each robot, over its best route."""
+        ber, _ = self.site.best_routes(self._all_true_xy_m(), list(self.robots).index(source), qam)
+        return dict(zip(self.robots, ber.tolist(), strict=True))
 
     def _all_true_xy_m(self) -> Floats:
         return np.array([robot.xy_m for robot in self.robots.values()]).reshape(-1, 2)

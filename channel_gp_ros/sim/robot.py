@@ -58,6 +58,7 @@ class Robot:
                 f"move it, for example to ({free_x:g}, {free_y:g})"
             )
         self.localiser = Localiser(site.localisation, self.xy_m, rng)
+        self.is_driving = False
         self._goal_m: Floats | None = None
         self._corners_m: deque[Floats] = deque()
         self._chased_m = self.xy_m
@@ -65,10 +66,6 @@ class Robot:
     @property
     def believed_xy_m(self) -> Floats:
         return self.xy_m + self.localiser.error_m
-
-    @property
-    def is_driving(self) -> bool:
-        return self._goal_m is not None or bool(self._corners_m)
 
     def go_to(self, goal_m: ArrayLike) -> bool:
         """Head for a goal round the walls. If there is no way, carry on as before and say False."""
@@ -79,14 +76,14 @@ class Robot:
         if not self._roadmap.reachable(self.xy_m, roomy_m).all():
             return False
         self.follow([])
-        self._goal_m = roomy_m
+        self._goal_m, self.is_driving = roomy_m, True
         return True
 
     def follow(self, corners_m: ArrayLike) -> None:
         """Drive through these true positions in straight lines, as under remote control."""
         self._goal_m = None
         self._corners_m = deque(np.array(corners_m, dtype=float).reshape(-1, 2))
-        self._chased_m = self.xy_m
+        self._chased_m, self.is_driving = self.xy_m, bool(self._corners_m)
 
     def require_clear_route(self, corners_m: Floats) -> None:
         """Raise InputError if following these corners from here would end in a wall."""
@@ -113,21 +110,19 @@ class Robot:
 
     def steer(self) -> Velocity:
         """The wheel command that follows the route from the present pose."""
-        gap_m = math.dist(self.xy_m, self._chased_m)
-        if gap_m > _STRAYED_M:  # pushed, or dragged in the simulator's window
+        if math.dist(self.xy_m, self._chased_m) > _STRAYED_M:  # pushed, or dragged by the mouse
             self._rejoin_route()
-        elif gap_m < GOAL_TOLERANCE_M:
+        if math.dist(self.xy_m, self._chased_m) < GOAL_TOLERANCE_M:
             self._plan_next_leg()
+        if not self.is_driving:
+            return Velocity()
         self._advance(_LOOK_AHEAD_M - math.dist(self.xy_m, self._chased_m))
         east_m, north_m = self._chased_m - self.xy_m
-        gap_m = math.hypot(east_m, north_m)
-        if gap_m < GOAL_TOLERANCE_M and not self._corners_m:
-            return Velocity()
         bearing_rad = math.remainder(math.atan2(north_m, east_m) - self.heading_rad, math.tau)
         facing = math.cos(min(2 * abs(bearing_rad), math.pi / 2))  # turns on the spot past 45°
         turn_rad_s = min(_TURN_GAIN_PER_S * abs(bearing_rad), MAX_TURN_RATE_RAD_S)
         return Velocity(
-            facing * min(self.speed_m_s, _APPROACH_GAIN_PER_S * gap_m),
+            facing * min(self.speed_m_s, _APPROACH_GAIN_PER_S * math.hypot(east_m, north_m)),
             math.copysign(turn_rad_s, bearing_rad),
         )
 
@@ -144,7 +139,10 @@ class Robot:
 
     def _plan_next_leg(self) -> None:
         """At the end of a route, park or correct for how the error has drifted meanwhile."""
-        if self._goal_m is None or self._corners_m:
+        if self._corners_m:
+            return
+        if self._goal_m is None:
+            self.is_driving = False
             return
         mistaken_m = self._goal_m - self.localiser.error_m
         target_m = self._last_free_point(self._goal_m, mistaken_m, ROUTE_CLEARANCE_M)

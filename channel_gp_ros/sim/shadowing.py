@@ -25,21 +25,23 @@ class ShadowingField:
     shorter than about d_c, where it raises the variance, to twice `std_db`² at zero length.
     """
 
-    amplitude_db: float
+    std_db: float  # σ_Ψ
+    decorrelation_m: float  # d_c
     tx_cycles_per_m: Floats  # (2, waves)
     rx_cycles_per_m: Floats  # (2, waves)
     phase_cycles: Floats  # (waves,)
 
     @classmethod
     def draw(cls, std_db: float, decorrelation_m: float, seed: int = 0) -> ShadowingField:
-        """Draw a field with standard deviation σ_Ψ and decorrelation distance d_c."""
+        """Draw the field that this seed stands for."""
         if not 0 <= std_db < math.inf:
             raise InputError(f"the shadowing's std_db is {std_db}: give 0 dB or more")
         if not 0 < decorrelation_m < math.inf:
             raise InputError(f"decorrelation_m is {decorrelation_m}: make it positive")
         rng = np.random.default_rng([seed, _WAVE_COUNT])  # apart from default_rng(seed)'s stream
         return cls(
-            std_db / math.sqrt(_WAVE_COUNT),
+            std_db,
+            decorrelation_m,
             _draw_frequencies(decorrelation_m, rng),
             _draw_frequencies(decorrelation_m, rng),
             rng.random(_WAVE_COUNT),
@@ -56,13 +58,17 @@ class ShadowingField:
         for start in range(0, len(ends), _LINKS_PER_BATCH):
             rows = slice(start, start + _LINKS_PER_BATCH)
             total[rows] = np.cos(_radians(ends[rows] @ waves_and_twins + phases)).sum(axis=1)
-        return self.amplitude_db * total.reshape(tx.shape[:-1])
+        return self._amplitude_db * total.reshape(tx.shape[:-1])
 
     def pair_gain_db(self, tx_xy_m: Floats, rx_xy_m: Floats) -> Floats:
         """Shadowing from each of T places to each of R, shape (T, R), by matrix products."""
-        return self.amplitude_db * (
+        return self._amplitude_db * (
             self._wave_sum(tx_xy_m, rx_xy_m) + self._wave_sum(rx_xy_m, tx_xy_m).T
         )
+
+    @property
+    def _amplitude_db(self) -> float:
+        return self.std_db / math.sqrt(_WAVE_COUNT)
 
     def _wave_sum(self, first_xy_m: Floats, second_xy_m: Floats) -> Floats:
         first = _radians(first_xy_m @ self.tx_cycles_per_m + self.phase_cycles)

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse import csgraph
 
-from channel_gp_ros.arrays import Floats
+from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.planning.objectives import end_to_end_ber
 from channel_gp_ros.sim.floor_plan import FloorPlan
 from channel_gp_ros.sim.localisation import Localisation
@@ -42,6 +44,17 @@ class Site:
         """True end-to-end BER of chains of true positions, (..., agents, 2) from source on."""
         xy = np.asarray(xy_m, dtype=float)
         return end_to_end_ber(self.radio.ber(self.power_dbm(xy[..., :-1, :], xy[..., 1:, :]), qam))
+
+    def best_routes(self, xy_m: Floats, source: int = 0, qam: int = 4) -> tuple[Floats, Ints]:
+        """How a perfect mesh would route from one of the agents at these true positions.
+
+        Gives each agent's end-to-end BER, and the agent one hop before it (negative at the source).
+        """
+        link_ber = self.radio.ber(self.pair_power_dbm(xy_m, xy_m), qam)
+        # csgraph takes a cost of zero, or a small one in a dense array, for a missing link.
+        cost = sparse.csr_matrix(np.maximum(-np.log1p(-link_ber), np.finfo(float).tiny))
+        route_cost, previous = csgraph.dijkstra(cost, indices=source, return_predecessors=True)
+        return -np.expm1(-route_cost), previous
 
     def _unshadowed_dbm(self, tx_xy_m: Floats, rx_xy_m: Floats) -> Floats:
         distance_m = np.maximum(np.linalg.norm(tx_xy_m - rx_xy_m, axis=-1), _NEAREST_M)
