@@ -10,6 +10,8 @@ import numpy as np
 from channel_gp_ros.channel.gp import GaussianProcessModel
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.model import ChannelModel
+from channel_gp_ros.channel.papers.frk import KrigingModel, fit_frk, fit_frk_blup, fit_plain_frk
+from channel_gp_ros.channel.papers.gp_methods import PAPER_GPS
 from channel_gp_ros.channel.settings import FitSettings
 from channel_gp_ros.channel.ugp import fit_ugp, prior_model
 from channel_gp_ros.errors import InputError
@@ -32,6 +34,13 @@ class Method:
 
 METHODS: dict[str, Method] = {
     "ugp": Method("the default: an uncertain-input GP extended for real campaigns", fit_ugp),
+    **{
+        name: Method(gp.summary, gp.fit, gp.model_class, live=name not in ("mcgp", "gagp"))
+        for name, gp in PAPER_GPS.items()
+    },
+    "frk": Method("fixed rank kriging of Braham et al. 2016", fit_frk, KrigingModel, live=False),
+    "frk-blup": Method("frk with the best linear predictor", fit_frk_blup, KrigingModel, live=False),
+    "frk-plain": Method("frk blind to position error", fit_plain_frk, KrigingModel),
 }
 
 
