@@ -1,0 +1,73 @@
+"""`channel-gp fit`: from tables or bags to a model file."""
+
+from pathlib import Path
+
+import click
+
+from channel_gp_ros.channel.links import Readings
+from channel_gp_ros.channel.model import ModelInfo
+from channel_gp_ros.cli.console import json_option, print_json, print_table, progress_bar
+from channel_gp_ros.cli.data_options import data_options, load_campaign
+from channel_gp_ros.cli.model_options import Recipe, model_options
+from channel_gp_ros.cli.outputs import check_outputs
+from channel_gp_ros.cli.values import OUTPUT_FILE
+from channel_gp_ros.formats.campaign import Campaign
+from channel_gp_ros.formats.data import DataOptions
+from channel_gp_ros.formats.model_file import save_model
+from channel_gp_ros.formats.remarks import Remarks
+
+
+@click.command()
+@click.argument("data", nargs=-1, type=click.Path(path_type=Path))
+@click.option("-o", "--output", required=True, type=OUTPUT_FILE, help="Model file to write.")
+@model_options
+@data_options
+@json_option
+def fit(
+    data: tuple[Path, ...], output: Path, recipe: Recipe, data_options: DataOptions, as_json: bool
+) -> None:
+    """Learn a channel model from DATA: campaign tables, bags, or both.
+
+    With --prior, DATA may be left out, so that relays can be planned before any survey.
+    """
+    if not data and recipe.settings.prior is None:
+        raise click.UsageError("Give DATA to learn from, or --prior for a model without a survey.")
+    check_outputs([output], inputs=[*data, data_options.team_file])
+    with progress_bar() as progress:
+        campaign = (
+            load_campaign(data, data_options, progress)
+            if data
+            else Campaign(Readings.concatenate([]), Remarks())
+        )
+        model = recipe.fit(campaign.readings, progress)
+    save_model(model, output)
+
+    if as_json:
+        print_json(_as_json(model.info, campaign))
+    else:
+        print_table([*_as_rows(model.info), ("model", output)])
+
+
+def _as_json(info: ModelInfo, campaign: Campaign) -> dict[str, object]:
+    offsets_db = info.parameters.radio_offsets_db
+    return {
+        "method": info.method,
+        "readings": info.reading_count,
+        **vars(info.parameters),
+        "radio_offsets_db": {name: {"tx": tx, "rx": rx} for name, (tx, rx) in offsets_db.items()},
+        "skipped": campaign.skipped,
+        "warnings": campaign.warnings,
+    }
+
+
+def _as_rows(info: ModelInfo) -> list[tuple[str, str]]:
+    learnt = info.parameters
+    return [
+        ("method", info.method),
+        ("readings", f"{info.reading_count:,}"),
+        ("power at 1 m", f"{learnt.l0_dbm:.1f} dBm"),
+        ("path-loss exponent", f"{learnt.path_loss_exponent:.2f}"),
+        ("shadowing", f"{learnt.shadowing_std_db:.1f} dB"),
+        ("decorrelation distance", f"{learnt.decorrelation_m:.2f} m"),
+        ("noise", f"{learnt.noise_std_db:.1f} dB"),
+    ]

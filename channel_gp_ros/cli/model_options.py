@@ -1,0 +1,66 @@
+"""The options that say how to learn a model, shared by `fit` and `report`."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+from channel_gp_ros.channel import methods
+from channel_gp_ros.channel.links import Readings
+from channel_gp_ros.channel.model import ChannelModel
+from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
+from channel_gp_ros.cli.values import POSITIVE, SEED, Numbers
+from channel_gp_ros.progress import Progress
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A method with its settings."""
+
+    method: str
+    settings: FitSettings
+
+    def fit(self, readings: Readings, progress: Progress) -> ChannelModel:
+        return methods.fit(readings, self.method, self.settings, progress)
+
+
+def model_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options to a command, which gets them as `recipe`."""
+
+    @click.option(
+        "--method",
+        type=click.Choice(list(methods.METHODS)),
+        default=methods.DEFAULT_METHOD,
+        show_default=True,
+        help="The estimator. All but ugp are the papers' own, for comparison.",
+    )
+    @click.option(
+        "--prior",
+        type=Numbers("L0,EXPONENT[,STD[,DISTANCE]]"),
+        help="The channel assumed before any reading: dBm at 1 m, path-loss exponent, "
+        f"shadowing in dB ({PathLossPrior.shadowing_std_db:g}) and its decorrelation distance "
+        f"in metres ({PathLossPrior.decorrelation_m:g}).",
+    )
+    @click.option(
+        "--forgetting-time",
+        type=POSITIVE,
+        metavar="S",
+        help="Age at which a reading's weight has fallen to 1/e, for a site that changes.",
+    )
+    @click.option("--seed", type=SEED, default=0, metavar="N", help="Seed of all random choices.")
+    @functools.wraps(command)
+    def gathered(
+        method: str,
+        prior: tuple[float, ...] | None,
+        forgetting_time: float | None,
+        seed: int,
+        **others: Any,
+    ) -> None:
+        settings = FitSettings(PathLossPrior(*prior) if prior else None, forgetting_time, seed)
+        command(recipe=Recipe(method, settings), **others)
+
+    return gathered

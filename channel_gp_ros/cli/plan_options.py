@@ -1,0 +1,149 @@
+"""The options that describe a relay plan, shared by `plan` and `report`."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from channel_gp_ros.channel.links import Places
+from channel_gp_ros.channel.model import ChannelModel
+from channel_gp_ros.cli import values
+from channel_gp_ros.cli.data_options import show_remarks
+from channel_gp_ros.formats.maps import read_map
+from channel_gp_ros.formats.remarks import Remarks
+from channel_gp_ros.planning.occupancy import OccupancyMap
+from channel_gp_ros.planning.plan import Plan
+from channel_gp_ros.planning.planner import MAX_RELAYS, plan_relays
+from channel_gp_ros.planning.settings import OBJECTIVES, SEARCHES, PlanSettings
+from channel_gp_ros.planning.workspace import relay_height_m
+from channel_gp_ros.progress import Progress
+
+ENDPOINT = values.Numbers("X,Y[,Z]")
+
+
+@dataclass(frozen=True)
+class PlanRequest:
+    """What the user asked for. The ends and the number of relays come together or not at all."""
+
+    source: tuple[float, ...] | None
+    destinations: tuple[tuple[float, ...], ...]
+    relay_count: int | None
+    source_std_m: float
+    destination_std_m: float
+    map_file: Path | None
+    settings: PlanSettings
+
+    def read_map(self) -> OccupancyMap | None:
+        if self.map_file is None:
+            return None
+        remarks = Remarks()
+        occupancy = read_map(self.map_file, remarks)
+        show_remarks(remarks)
+        return occupancy
+
+    def check(self, *, required: bool) -> None:
+        """Refuse a request that lacks one of its three parts, unless it may lack them all."""
+        given = {
+            "--source": self.source is not None,
+            "--destination": bool(self.destinations),
+            "--relays": self.relay_count is not None,
+        }
+        missing = [option for option, is_given in given.items() if not is_given]
+        if missing and (required or any(given.values())):
+            raise click.UsageError(f"A plan needs {' and '.join(missing)}.")
+
+    def plan(self, model: ChannelModel, occupancy: OccupancyMap | None, progress: Progress) -> Plan:
+        assert self.source is not None and self.relay_count is not None, "call check() first"
+        height_m = relay_height_m(model.info.surveyed, self.settings)
+        return plan_relays(
+            model,
+            endpoints((self.source,), height_m, self.source_std_m),
+            endpoints(self.destinations, height_m, self.destination_std_m),
+            self.relay_count,
+            self.settings,
+            occupancy=occupancy,
+            progress=progress,
+        )
+
+
+def endpoints(points: tuple[tuple[float, ...], ...], height_m: float, std_m: float = 0.0) -> Places:
+    """Places from X,Y or X,Y,Z values; those without Z stand at `height_m`."""
+    return Places.at(
+        [point[:2] for point in points],
+        z_m=[(*point, height_m)[2] for point in points],
+        std_m=std_m,
+    )
+
+
+def _setting(option: str, name: str, kind: Any, metavar: str | None, text: str) -> Any:
+    """An option that fills the field `name` of `PlanSettings`, and takes its default from there."""
+    default = getattr(PlanSettings, name)
+    return click.option(
+        option, name, type=kind, metavar=metavar, default=default, show_default=True, help=text
+    )
+
+
+# fmt: off
+_OPTIONS = (
+    click.option("--source", type=ENDPOINT, help="Where the base stands. Z defaults to --height."),
+    click.option("--destination", "destinations", type=ENDPOINT, multiple=True,
+                 help="Where to reach. Repeat it for several, which then share the relays."),
+    click.option("--relays", "relay_count", type=click.IntRange(0, MAX_RELAYS), metavar="N",
+                 help="How many relays to place; with --target-ber, the most to use."),
+    click.option("--map", "map_file", type=values.INPUT_FILE, metavar="MAP.yaml",
+                 help="A map_server floor plan. Relays stand in its free, reachable space."),
+    _setting("--bounds", "bounds_m", values.BOUNDS, None,
+             "Where relays may stand.  [default: the map, else the survey and the ends]"),
+    _setting("--resolution", "resolution_m", values.POSITIVE, "M",
+             "Spacing of the candidate places.  [default: to suit the bounds]"),
+    _setting("--height", "height_m", values.FINITE, "M",
+             "Antenna height of the relays.  [default: the survey's median]"),
+    _setting("--search", "search", click.Choice(SEARCHES), None,
+             "Find the optimum, or use the quicker search of Fröhle et al."),
+    _setting("--objective", "objective", click.Choice(OBJECTIVES), None, "What makes a link good."),
+    _setting("--noise-floor", "noise_floor_dbm", values.FINITE, "DBM",
+             "The receivers' noise power, from which SNR and BER follow."),
+    _setting("--qam", "qam", int, "M", "Order of the modulation: 4, 16, 64..."),
+    _setting("--position-std", "position_std_m", values.NON_NEGATIVE, "M",
+             "A relay's position error per axis.  [default: as reported near each place]"),
+    click.option("--position-std-zone", "position_std_zones", multiple=True,
+                 type=values.Box("XMIN,YMIN,XMAX,YMAX,STD"),
+                 help="A rectangle with a position error of its own. Repeatable."),
+    click.option("--source-std", "source_std_m", type=values.NON_NEGATIVE, metavar="M",
+                 default=0.0, help="The source's position error per axis.  [default: exact]"),
+    click.option("--destination-std", "destination_std_m", type=values.NON_NEGATIVE, metavar="M",
+                 default=0.0, help="Each destination's position error per axis.  [default: exact]"),
+    _setting("--min-separation", "min_separation_m", values.NON_NEGATIVE, "M",
+             "Least distance from a relay to other relays and to the ends."),
+    _setting("--clearance", "clearance_m", values.NON_NEGATIVE, "M",
+             "Least distance from a relay to the walls of --map."),
+    _setting("--target-ber", "target_ber", values.PROBABILITY, "BER",
+             "Use the fewest relays that reach this end-to-end BER."),
+    _setting("--target-probability", "target_probability", values.PROBABILITY, "P",
+             "How sure the plan must be of reaching --target-ber."),
+)
+# fmt: on
+
+
+def plan_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options to a command, which gets them as `request`."""
+
+    @functools.wraps(command)
+    def gathered(**given: Any) -> None:
+        given["settings"] = _take(PlanSettings, given)
+        request = _take(PlanRequest, given)
+        command(request=request, **given)
+
+    decorated: Callable[..., None] = gathered
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated
+
+
+def _take(kind: Any, given: dict[str, Any]) -> Any:
+    return kind(**{each.name: given.pop(each.name) for each in fields(kind) if each.name in given})

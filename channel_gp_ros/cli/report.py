@@ -1,0 +1,126 @@
+"""`channel-gp report`: from tables or bags to one page that shows the channel."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from channel_gp_ros.cli.console import json_option, one_line, print_json, progress_bar, warn
+from channel_gp_ros.cli.data_options import data_options, load_campaign
+from channel_gp_ros.cli.model_options import Recipe, model_options
+from channel_gp_ros.cli.outputs import check_output_folder, check_outputs
+from channel_gp_ros.cli.plan_options import PlanRequest, plan_options
+from channel_gp_ros.cli.plan_text import plan_as_json
+from channel_gp_ros.cli.reporting.findings import Findings, Inquiry, file_stems
+from channel_gp_ros.cli.reporting.page import page
+from channel_gp_ros.cli.reporting.summary import cautions
+from channel_gp_ros.cli.values import OUTPUT_FILE
+from channel_gp_ros.formats.atomic import replacing
+from channel_gp_ros.formats.data import DataOptions
+
+
+@click.command()
+@click.argument("data", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option("-o", "--output", required=True, type=OUTPUT_FILE, help="HTML page to write.")
+@click.option(
+    "--from",
+    "origins",
+    multiple=True,
+    metavar="RADIO|X,Y[,Z]",
+    help="Map the power from this radio or place. Repeatable.  [default: the busiest fixed radio]",
+)
+@click.option(
+    "--test",
+    type=click.Path(path_type=Path),
+    help="Judge accuracy on this table or bag.  [default: on squares held out of DATA]",
+)
+@click.option(
+    "--export",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Also write each map to this folder, as PNG and CSV.",
+)
+@click.option("--title", default="Radio channel report", help="Heading of the page.")
+@plan_options
+@model_options
+@data_options
+@json_option
+def report(
+    data: tuple[Path, ...],
+    output: Path,
+    origins: tuple[str, ...],
+    test: Path | None,
+    export: Path | None,
+    title: str,
+    request: PlanRequest,
+    recipe: Recipe,
+    data_options: DataOptions,
+    as_json: bool,
+) -> None:
+    """Show the channel in DATA, campaign tables or bags, on one self-contained page.
+
+    Give --source, --destination and --relays to add a relay plan. --map, --bounds and --height
+    also apply to the maps.
+    """
+    request.check(required=False)
+    inputs = [*data, test, request.map_file, data_options.team_file]
+    check_outputs([output], inputs)
+    if test and any(test.resolve() == path.resolve() for path in data):
+        raise click.UsageError("--test is also in DATA: test on readings that are not learnt from.")
+    occupancy = request.read_map()
+
+    with progress_bar() as progress:
+        campaign = load_campaign(data, data_options, progress)
+        unseen = load_campaign([test], data_options, progress).readings if test else None
+        inquiry = Inquiry(campaign, recipe, request, occupancy, origins, unseen)
+        if export:
+            check_output_folder(export)
+        if export and export.exists():
+            check_outputs([output, *_export_paths(inquiry, export)], inputs)
+        findings = inquiry.answer(progress)
+        progress("drawing", 0.0)
+        files = {output: page(findings, title, [path.resolve().name for path in data]).encode()}
+    if export:
+        files |= zip(_export_paths(inquiry, export), _export_contents(findings), strict=True)
+        export.mkdir(parents=True, exist_ok=True)
+    _write_all(files)
+    _tell(findings, list(files), as_json)
+
+
+def _export_paths(inquiry: Inquiry, folder: Path) -> list[Path]:
+    stems = file_stems(list(inquiry.viewpoints()))
+    names = [f"{stem}.{suffix}" for stem in stems for suffix in ("png", "csv")]
+    return [folder / name for name in names + ["plan.png"] * bool(inquiry.request.source)]
+
+
+def _export_contents(findings: Findings) -> list[bytes]:
+    maps = [each for view in findings.views for each in (view.png, view.power.as_csv().encode())]
+    return maps + [findings.plan_png] * bool(findings.plan)
+
+
+def _write_all(files: dict[Path, bytes]) -> None:
+    """No file is replaced until all are written."""
+    with ExitStack() as pending:
+        for path, content in files.items():
+            pending.enter_context(replacing(path)).write_bytes(content)
+
+
+def _tell(findings: Findings, paths: list[Path], as_json: bool) -> None:
+    doubts = cautions(findings)
+    for doubt in doubts:
+        warn(doubt)
+    if not as_json:
+        for path in paths:
+            click.echo(one_line(f"wrote {path}"))
+        return
+    trial = findings.trial
+    print_json(
+        {
+            "files": paths,
+            "readings": len(findings.campaign.readings),
+            "skipped": findings.campaign.skipped,
+            "warnings": [*findings.campaign.warnings, *doubts],
+            "accuracy": trial and vars(trial.model_scores),
+            "path_loss_accuracy": trial and vars(trial.path_loss_scores),
+            "plan": findings.plan and plan_as_json(findings.plan),
+        }
+    )

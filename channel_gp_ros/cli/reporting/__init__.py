@@ -1,0 +1,1 @@
+"""The campaign report: what it finds, and the page that shows it."""

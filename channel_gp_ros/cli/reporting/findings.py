@@ -1,0 +1,147 @@
+"""What a report shows, worked out before any of it is put into words."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import click
+import numpy as np
+
+from channel_gp_ros.channel.links import Readings
+from channel_gp_ros.channel.model import ChannelModel
+from channel_gp_ros.cli.model_options import Recipe
+from channel_gp_ros.cli.plan_options import ENDPOINT, PlanRequest, endpoints
+from channel_gp_ros.cli.plots.canvas import render
+from channel_gp_ros.cli.plots.maps import plan_figure, power_figure
+from channel_gp_ros.cli.power_map import PowerMap, Viewpoint, frame_around
+from channel_gp_ros.cli.reporting.held_out import Trial, try_on, try_on_held_out_places
+from channel_gp_ros.cli.reporting.radios import Radio, radio_named, radios_in
+from channel_gp_ros.formats.campaign import Campaign
+from channel_gp_ros.planning.occupancy import OccupancyMap
+from channel_gp_ros.planning.plan import Plan
+from channel_gp_ros.planning.settings import Bounds
+from channel_gp_ros.progress import Progress
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The maps from one radio or place."""
+
+    name: str
+    file_stem: str
+    power: PowerMap
+    png: bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """A campaign, the model learnt from it, and the answers asked of that model."""
+
+    campaign: Campaign
+    radios: list[Radio]
+    occupancy: OccupancyMap | None
+    bounds_m: Bounds
+    model: ChannelModel
+    views: list[View]
+    plan: Plan | None
+    plan_png: bytes
+    trial: Trial | None
+
+
+@dataclass(frozen=True, eq=False)
+class Inquiry:
+    """What the user wants to know of a campaign."""
+
+    campaign: Campaign
+    recipe: Recipe
+    request: PlanRequest
+    occupancy: OccupancyMap | None
+    origins: Sequence[str]
+    """Radios' names or X,Y[,Z], from which to map."""
+
+    test: Readings | None
+
+    @cached_property
+    def radios(self) -> list[Radio]:
+        return radios_in(self.campaign.readings.links)
+
+    def viewpoints(self) -> dict[str, Viewpoint]:
+        """Those asked for; by default, the busiest radio among those that stood still, if any."""
+        default = min(self.radios, key=lambda radio: not radio.stands_still)
+        return {origin: self._viewpoint(origin) for origin in self.origins or [default.name]}
+
+    def answer(self, progress: Progress) -> Findings:
+        """Fit, plan, map and test. What the user may have got wrong comes first."""
+        readings, viewpoints = self.campaign.readings, self.viewpoints()
+        model = self.recipe.fit(readings, progress)
+
+        plan, plan_png = None, b""
+        if self.request.source is not None:
+            plan = self.request.plan(model, self.occupancy, progress)
+            power = PowerMap.for_plan(model, plan, self.occupancy, progress)
+            plan_png = render(plan_figure(plan, power, self.occupancy))
+
+        surveyed_m = [radio.links.tx.xy_m for radio in self.radios]
+        bounds_m = self.request.settings.bounds_m
+        ground_m = [np.reshape(bounds_m, (2, 2))] if bounds_m else surveyed_m
+        views = []
+        for (name, viewpoint), stem in zip(
+            viewpoints.items(), file_stems(list(viewpoints)), strict=True
+        ):
+            power = PowerMap.predict(
+                model, viewpoint, frame_around(*ground_m, viewpoint.place.xy_m), progress
+            )
+            views.append(View(name, stem, power, render(power_figure(power, name, self.occupancy))))
+
+        return Findings(
+            self.campaign,
+            self.radios,
+            self.occupancy,
+            frame_around(*surveyed_m),
+            model,
+            views,
+            plan,
+            plan_png,
+            self._trial(model, progress),
+        )
+
+    def _viewpoint(self, origin: str) -> Viewpoint:
+        height_m = self.request.settings.height_m
+        point = _as_point(origin)
+        if point is None or any(radio.name == origin for radio in self.radios):
+            return radio_named(self.radios, origin).viewpoint(height_m)
+        if height_m is None:
+            height_m = float(np.median(np.hstack([radio.links.tx.z_m for radio in self.radios])))
+        return Viewpoint(endpoints((point,), height_m), height_m)
+
+    def _trial(self, model: ChannelModel, progress: Progress) -> Trial | None:
+        if self.test is not None:
+            return try_on(model, self.campaign.readings, self.test)
+
+        def refit(readings: Readings) -> ChannelModel:
+            return self.recipe.fit(
+                readings, lambda step, share: progress(f"testing: {step}", share)
+            )
+
+        return try_on_held_out_places(self.campaign.readings, refit, self.recipe.settings.seed)
+
+
+def file_stems(names: Sequence[str]) -> list[str]:
+    """A distinct, harmless file name for each view, whatever its radio is called."""
+    stems: list[str] = []
+    for name in names:
+        stem = "map-" + re.sub(r"[^a-z0-9-]+", "_", name.lower())[:40]
+        while stem in stems:
+            stem += "_"
+        stems.append(stem)
+    return stems
+
+
+def _as_point(text: str) -> tuple[float, ...] | None:
+    try:
+        return ENDPOINT.convert(text, None, None)
+    except click.BadParameter:
+        return None
