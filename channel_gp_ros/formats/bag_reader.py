@@ -13,6 +13,7 @@ from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.bags.advice import listed_topics, suggested_team_file
 from channel_gp_ros.formats.bags.decoding import decoder
+from channel_gp_ros.formats.bags.metadata import CLOCK_TOPIC, absolute
 from channel_gp_ros.formats.bags.recording import Recording
 from channel_gp_ros.formats.bags.salvage import Channel
 from channel_gp_ros.formats.bags.zstandard import zstd
@@ -24,7 +25,6 @@ from channel_gp_ros.team.poses import agents_in
 from channel_gp_ros.team.settings import TeamSettings
 from channel_gp_ros.team.topics import UNREADABLE, Topic
 
-_CLOCK = "/clock"
 _MESSAGES_PER_BATCH = 2000
 
 
@@ -52,12 +52,12 @@ def read_bag(
 
 def _intake_for(recording: Recording, team: TeamSettings) -> tuple[Intake, dict[Channel, Topic]]:
     """Set up pairing, and match the topics that it wants to the bag's channels."""
-    names = [_absolute(channel.topic) for channel in recording.counts]
-    agents = team.agents or tuple(agents_in(names, _absolute(team.pose_topic)))
+    names = [absolute(channel.topic) for channel in recording.counts]
+    agents = team.agents or tuple(agents_in(names, absolute(team.pose_topic)))
     if not agents:
         raise _topics_not_found(recording, f"no poses on {team.pose_topic}")
     intake = Intake(replace(team, agents=agents))
-    wanted = {_absolute(topic.name): topic for topic in intake.topics()}
+    wanted = {absolute(topic.name): topic for topic in intake.topics()}
     topics = {
         channel: wanted[name]
         for channel, name in zip(recording.counts, names, strict=True)
@@ -80,10 +80,6 @@ def _topics_not_found(recording: Recording, lack: str) -> InputError:
     )
 
 
-def _absolute(topic: str) -> str:
-    return "/" + topic.lstrip("/")
-
-
 class _Player:
     """Feeds a recording to an intake, at the times at which a live node would have heard it."""
 
@@ -98,9 +94,12 @@ class _Player:
         self._now_s = 0.0
         self._undecoded: Counter[str] = Counter()
         # A simulation's stamps follow its /clock, while the recorder may have kept wall time.
-        clocks = [channel for channel in recording.counts if _absolute(channel.topic) == _CLOCK]
+        clocks = [channel for channel in recording.counts if absolute(channel.topic) == CLOCK_TOPIC]
         self._follows_clock = bool(clocks)
-        names = {**dict.fromkeys(clocks, _CLOCK), **{c: topic.name for c, topic in topics.items()}}
+        names = {
+            **dict.fromkeys(clocks, CLOCK_TOPIC),
+            **{c: topic.name for c, topic in topics.items()},
+        }
         try:
             self._routes = {c: (name, decoder(c, definition_folders)) for c, name in names.items()}
         except InputError as error:
@@ -115,7 +114,7 @@ class _Player:
                 name, decode = self._routes[channel]
                 try:
                     message = decode(data)
-                    if name == _CLOCK:
+                    if name == CLOCK_TOPIC:
                         self._now_s = message.clock.sec + message.clock.nanosec / 1e9
                         continue
                 except (SerdeError, zstd.ZstdError, *UNREADABLE):

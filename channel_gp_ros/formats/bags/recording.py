@@ -4,14 +4,13 @@ import heapq
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from itertools import chain, combinations
+from itertools import chain, combinations, product, starmap
 from operator import itemgetter
 from pathlib import Path
 
-import yaml
-
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.bags.kinds import METADATA, SUFFIXES
+from channel_gp_ros.formats.bags.metadata import read_metadata
 from channel_gp_ros.formats.bags.salvage import Channel, Record
 from channel_gp_ros.formats.bags.storage import BagFile
 from channel_gp_ros.formats.remarks import Remarks
@@ -39,10 +38,7 @@ class Recording:
 
     def refuse_rival_runs(self, pose_channels: Collection[Channel]) -> None:
         """Simulated runs all start at time 0, and merging them would scramble the tracks."""
-        for one, other in chain.from_iterable(
-            ((one, other) for one in first for other in second)
-            for first, second in combinations(self._bags, 2)
-        ):
+        for one, other in chain.from_iterable(starmap(product, combinations(self._bags, 2))):
             starts_ns, ends_ns = zip(one.span_ns, other.span_ns, strict=True)
             shared = [c.topic for c in pose_channels if c in one.counts and c in other.counts]
             if shared and min(ends_ns) - max(starts_ns) > _OVERLAP_OF_PARTS_NS:
@@ -72,12 +68,6 @@ def _bags_under(folder: Path, remarks: Remarks) -> list[list[Path]]:
 
 
 def _warn_of_missing_parts(folder: Path, remarks: Remarks) -> None:
-    try:
-        metadata = yaml.safe_load((folder / METADATA).read_bytes())
-        paths = metadata["rosbag2_bagfile_information"]["relative_file_paths"]
-        names = [Path(path).name for path in paths]
-    except (OSError, yaml.YAMLError, LookupError, TypeError):
-        return
-    for name in names:
+    for name in read_metadata(folder).parts:
         if not (folder / name).exists() and not (folder / name.removesuffix(".zstd")).exists():
             remarks.warn(f"{folder}: its part {name} is missing, and those messages with it")

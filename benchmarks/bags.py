@@ -1,0 +1,137 @@
+"""Reading field data: the rate and memory of `convert` on bags, and of reading a large table."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from rosbags import rosbag1, rosbag2
+from rosbags.highlevel import AnyReader
+from rosbags.typesys.store import Typestore
+
+from benchmarks.results import Result
+from channel_gp_ros.channel.links import Links, Places, Readings
+from channel_gp_ros.formats.bag_writer import Message, team_messages, write_bag, write_messages
+from channel_gp_ros.formats.bags.decoding import standard_types
+from channel_gp_ros.formats.campaign import read_campaign
+from channel_gp_ros.formats.campaign_writer import write_campaign
+from channel_gp_ros.formats.data import DataOptions, stream_data
+from channel_gp_ros.formats.remarks import Remarks
+
+_KINDS = {"mcap": ".mcap", "sqlite": ".db3", "ROS 1": ".bag"}
+_ROBOTS = 4
+_IMAGE_SHAPE = (720, 1280, 3)
+
+# A child's ru_maxrss starts from its parent's size, so it reports its own high-water mark.
+_PEAK_OF_CONVERT = """
+import re, sys
+from pathlib import Path
+from channel_gp_ros.cli.main import main
+assert main(["convert", *sys.argv[1:]]) == 0
+print(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
+"""
+
+
+def run(quick: bool) -> list[Result]:
+    """Measure each kind of bag, then a table."""
+    results = []
+    for kind, suffix in _KINDS.items():
+        with TemporaryDirectory() as folder:
+            results.append(_rate(kind, Path(folder, f"run{suffix}"), 30 if quick else 600))
+            results.append(_memory(kind, Path(folder, f"camera{suffix}"), 20 if quick else 750))
+    with TemporaryDirectory() as folder:
+        results.append(_table(Path(folder, "table.csv"), 100 if quick else 8_334))
+    return results
+
+
+def _rate(kind: str, bag: Path, duration_s: float) -> Result:
+    readings = _patrol(duration_s)
+    write_bag(readings, bag)
+
+    def convert() -> None:
+        batches = stream_data(bag, DataOptions(), Remarks())
+        assert write_campaign(batches, bag.with_suffix(".csv")) == len(readings)
+
+    def decode() -> None:
+        with AnyReader([bag]) as reader:
+            for connection, _, data in reader.messages():
+                reader.deserialize(data, connection.msgtype)
+
+    ours_s, peer_s = _best_times_s(convert, decode)
+    return Result(
+        f"convert a bag ({kind}, {len(readings):,} readings), as a share of rosbags' decoding rate",
+        f"{peer_s / ours_s:.0%} ({ours_s:.2f} s against {peer_s:.2f} s)",
+        "at least 50%",
+        peer_s / ours_s >= 0.5,
+    )
+
+
+def _memory(kind: str, bag: Path, frames: int) -> Result:
+    types = standard_types(ros1=kind == "ROS 1")
+    plugin = rosbag2.StoragePlugin.MCAP if kind == "mcap" else rosbag2.StoragePlugin.SQLITE3
+    if kind == "ROS 1":
+        write_messages(_with_camera(frames, types), types, rosbag1.Writer(bag))
+    else:
+        writer = rosbag2.Writer(bag, version=8, storage_plugin=plugin)
+        write_messages(_with_camera(frames, types), types, writer)
+    command = [sys.executable, "-c", _PEAK_OF_CONVERT, str(bag), "-o", f"{bag}.csv"]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    peak_mb = int(output.split()[-1]) * 1024 / 1e6
+    size_gb = frames * np.prod(_IMAGE_SHAPE) / 1e9
+    return Result(
+        f"peak memory of convert on a bag ({kind}) with {size_gb:.1f} GB of camera images",
+        f"{peak_mb:.0f} MB",
+        "under 300 MB",
+        peak_mb < 300,
+    )
+
+
+def _table(path: Path, duration_s: float) -> Result:
+    count = write_campaign(_patrol(duration_s), path)
+
+    def load_numbers() -> None:
+        np.loadtxt(path, delimiter=",", skiprows=1, usecols=(0, *range(3, 17)))
+
+    ours_s, peer_s = _best_times_s(lambda: read_campaign(path), load_numbers)
+    return Result(
+        f"read and check a campaign CSV of {count:,} rows and 17 columns",
+        f"{ours_s:.1f} s (numpy.loadtxt of its numbers alone: {peer_s:.1f} s)",
+    )
+
+
+def _patrol(duration_s: float) -> Readings:
+    """Robots that wander, each with its pose and a reading of every other, ten times a second."""
+    rng, steps = np.random.default_rng(0), int(10 * duration_s)
+    places = Places.at(
+        (
+            rng.normal(0, 0.05, (steps, _ROBOTS, 2)).cumsum(0) + rng.uniform(0, 50, (_ROBOTS, 2))
+        ).reshape(-1, 2),
+        std_m=rng.uniform(0.05, 0.5, steps * _ROBOTS),
+        radio_id=[f"r{number}" for number in range(_ROBOTS)] * steps,
+    )
+    step, tx, rx = np.nonzero(np.tile(~np.eye(_ROBOTS, dtype=bool), (steps, 1, 1)))
+    links = Links(places[step * _ROBOTS + tx], places[step * _ROBOTS + rx])
+    return Readings.of(links, rng.integers(-90, -40, len(links)), time_s=1.7e9 + step / 10)
+
+
+def _with_camera(frames: int, types: Typestore) -> Iterator[Message]:
+    height, width, depth = _IMAGE_SHAPE
+    pixels = np.random.default_rng(0).integers(256, size=height * width * depth, dtype=np.uint8)
+    for message in team_messages(_patrol(frames / 10), types):
+        yield message
+        if message.topic == "/r0/amcl_pose":
+            fields = (message.content.header, height, width, "rgb8", 0, width * depth, pixels)
+            yield Message("/camera", message.time_ns, types.types["sensor_msgs/msg/Image"](*fields))
+
+
+def _best_times_s(*jobs: Callable[[], object]) -> list[float]:
+    """The least processor time of each job in three rounds, taken in turn."""
+    times_s = np.empty((3, len(jobs)))
+    for round_, index in np.ndindex(times_s.shape):
+        start_s = time.process_time()
+        jobs[index]()
+        times_s[round_, index] = time.process_time() - start_s
+    return [float(time_s) for time_s in times_s.min(axis=0)]
