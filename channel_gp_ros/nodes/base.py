@@ -123,7 +123,9 @@ def _start_ros() -> None:
         # rclpy's own handlers would end the context before `close` could cancel any goal.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        raise InputError(f"cannot start ROS: {' '.join(str(error).split())}") from None
+        cause = " ".join(str(error).split()).partition(", at /")[0]
+        remedy = ": write [0.0, 1.5], not [0, 1.5]" if "same type" in cause else ""
+        raise InputError(f"cannot start ROS: {cause}{remedy}") from None
 
 
 def _spin(node: TeamNode, stop: threading.Event) -> None:

@@ -121,7 +121,9 @@ def test_bad_settings_stop_the_node_with_one_line(ros):
         assert learner.output.count("\n") == 1
 
 
-def test_a_real_campaign_published_as_topics_gives_the_offline_model(ros, tmp_path, shared_data):
+def test_a_real_campaign_published_as_topics_gives_the_offline_model_and_goals(
+    ros, tmp_path, shared_data
+):
     train = read_campaign(shared_data / "flat/train.csv").readings
     test = read_campaign(shared_data / "flat/test.csv").readings[::10]
     train = train[np.isin(train.time_s, np.unique(train.time_s)[::8])]
@@ -130,17 +132,22 @@ def test_a_real_campaign_published_as_topics_gives_the_offline_model(ros, tmp_pa
         name: {"position": xy_m.tolist(), "antenna_height_m": float(z_m)}
         for name, xy_m, z_m in zip(anchors.radio_id, anchors.xy_m, anchors.z_m, strict=True)
     }
-    settings = {"agents": ["robot", *stations], "agent": stations, "wait_for_data": True}
+    roles = {"source": "anchor1", "destination": "anchor2", "relays": ["robot"]}
+    settings = {"agents": ["robot", *stations], "agent": stations, "wait_for_data": True, **roles}
     ros.start("channel_learner", {**settings, "fallback_std_m": 0, "state_dir": str(tmp_path)})
+    ros.start("relay_planner", {**settings, "noise_floor_dbm": -65, "pose_updates": "on_motion"})
+    goals = ros.listen(PoseStamped, "/robot/goal_pose")
     models = ros.listen(ModelSnapshot, "/channel_model", LATCHED)
-    poses = ros.publisher(PoseWithCovarianceStamped, "/robot/amcl_pose", 5000, subscribers=1)
+    poses = ros.publisher(PoseWithCovarianceStamped, "/robot/amcl_pose", 5000, subscribers=2)
     readings = ros.publisher(Rssi, "/rssi", 5000, subscribers=1)
-    ros.wait_for_diagnostic("waiting for data")
+    ros.wait_for_diagnostic("waiting for data: too few readings")
+    ros.wait_for_diagnostic("channel_learner is waiting for data")
     assert not models
+    assert not goals
 
     for row in np.unique(train.time_s, return_index=True)[1]:
         poses.publish(pose(train.time_s[row], *robot.xy_m[row], robot.z_m[row], variances=(0, 0)))
-    ros.wait_for_diagnostic("no usable covariance")
+    ros.wait_for_diagnostic("fallback_std_m (0 m) is used")
     for time_s, rssi_dbm, name in zip(train.time_s, train.rssi_dbm, anchors.radio_id, strict=True):
         readings.publish(rssi(time_s, rssi_dbm, "robot", name))
 
@@ -152,6 +159,8 @@ def test_a_real_campaign_published_as_topics_gives_the_offline_model(ros, tmp_pa
     difference_db = live.predict(test.links).mean_dbm - offline.predict(test.links).mean_dbm
     assert np.sqrt(np.mean(difference_db**2)) < 1.0
     assert evaluate(live, test).rmse_db < evaluate(offline, test).rmse_db + 0.15
+    goal = ros.wait_until(lambda: goals, "a goal")[-1].pose.position
+    assert np.hypot(*(robot.xy_m - (goal.x, goal.y)).T).min() < 3
 
 
 def test_the_monitor_reports_peers_then_their_silence_then_a_broken_radio(ros, tmp_path):
