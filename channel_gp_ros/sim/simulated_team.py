@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from channel_gp_ros.errors import InputError
 from channel_gp_ros.sim.fleet import Fleet
 from channel_gp_ros.sim.scenario import SITES
 from channel_gp_ros.team.fleet_settings import FleetSettings
+from channel_gp_ros.team.parameters import read_settings
 from channel_gp_ros.team.settings import TeamSettings
 
 
@@ -34,6 +37,12 @@ class SimulatedTeam:
             if own.route:
                 self._routes_m[name] = np.reshape(own.route, (-1, 2))
                 robot.require_clear_route(self._routes_m[name])
+
+    @classmethod
+    def of(cls, parameters: Mapping[str, Any]) -> SimulatedTeam:
+        """The team that `fleet_sim` would make of these parameters, by dotted name."""
+        team = read_settings(TeamSettings, parameters)
+        return cls(team, read_settings(FleetSettings, parameters))
 
     def start_routes(self) -> None:
         """Set off the robots that have a route of their own. Later calls do nothing."""
