@@ -17,6 +17,7 @@ import rclpy
 import yaml
 from ament_index_python import get_package_prefix
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.action import ActionServer
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
@@ -211,5 +212,9 @@ class Ros:
         for process in self.processes:
             print(f"--- {process.log.stem} ---\n{process.output[-4000:]}")
         self.executor.shutdown()
+        # Action servers outlive their node, and would turn up in the domain's next test.
+        for waitable in list(self.node.waitables):
+            if isinstance(waitable, ActionServer):
+                waitable.destroy()
         self.node.destroy_node()
         self.context.try_shutdown()

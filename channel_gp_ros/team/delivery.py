@@ -8,13 +8,14 @@ from enum import Enum, auto
 from functools import partial
 from typing import Protocol
 
-Point = tuple[float, float]
+from channel_gp_ros.team.formation import Point
 
 ARRIVAL_M = 0.5
 """Twice Nav2's default goal tolerance."""
 
 FAILURES_PER_PLACE = 3
 ANSWER_TIMEOUT_S = 5.0
+_DISPLACED_M = 2.0  # a parked relay that is moved this far is sent back
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 8.0
 
@@ -62,12 +63,14 @@ class Delivery:
         self.stage = Stage.IDLE
         self.trouble = ""
         """Why the last attempt came to nothing; empty once the relay makes headway."""
+        self.places_missed = 0
+        """How many goals have proved unreachable since the relay last moved."""
         self._navigator = navigator
         self._stall_timeout_s = stall_timeout_s
         self._attempt = self._failures = 0
         self._now_s = self._deadline_s = -math.inf
         self._retry_s = _FIRST_RETRY_S
-        self._last_seen_m: Point = (math.inf, math.inf)
+        self._position_m = self._last_seen_m = (math.inf, math.inf)
 
     def aim(self, goal_m: Point | None) -> None:
         """Set the goal, which the next `advance` sends. None cancels; the same goal is no news."""
@@ -81,14 +84,18 @@ class Delivery:
             self._navigator.cancel()
         self._abandon_attempt(Stage.IDLE if goal_m is None else Stage.RETRYING)
 
-    def advance(self, now_s: float, position_m: Point) -> None:
-        """Send the goal when that is due, and watch the relay on its way."""
+    def advance(self, now_s: float, position_m: Point, std_m: float = 0.0) -> None:
+        """Send the goal when that is due, and watch the relay, whose position error is `std_m`."""
         if now_s < self._now_s:
             self._deadline_s += now_s - self._now_s
         self._now_s = now_s
-        if self.goal_m is None or self.stage in (Stage.ARRIVED, Stage.UNREACHABLE):
+        self._position_m = position_m
+        if self.goal_m is None or self.stage is Stage.UNREACHABLE:
             return
-        if not self._navigator.is_listening():
+        if self.stage is Stage.ARRIVED:
+            if math.dist(position_m, self._last_seen_m) > _DISPLACED_M + 5 * std_m:
+                self._abandon_attempt(Stage.RETRYING)
+        elif not self._navigator.is_listening():
             # A stack that comes back has forgotten its goal.
             self._abandon_attempt(Stage.UNHEARD)
         elif self.stage is Stage.DRIVING:
@@ -125,14 +132,15 @@ class Delivery:
         if math.dist(position_m, goal_m) <= ARRIVAL_M:
             self._arrive()
         elif math.dist(position_m, self._last_seen_m) > ARRIVAL_M:
-            self.trouble = ""
+            self.trouble, self.places_missed = "", 0
             self._last_seen_m = position_m
             self._deadline_s = self._now_s + self._stall_timeout_s
         elif self._now_s >= self._deadline_s:
             self._fail(f"it has not moved for {self._stall_timeout_s:g} s")
 
     def _arrive(self) -> None:
-        self.trouble = ""
+        self.trouble, self.places_missed = "", 0
+        self._last_seen_m = self._position_m
         self._abandon_attempt(Stage.ARRIVED)
 
     def _fail(self, trouble: str) -> None:
@@ -141,6 +149,7 @@ class Delivery:
         if self._failures >= FAILURES_PER_PLACE:
             self._navigator.cancel()
             self.stage = Stage.UNREACHABLE
+            self.places_missed += 1
 
     def _retry(self, trouble: str) -> None:
         self.trouble = trouble

@@ -58,7 +58,7 @@ def test_a_goal_is_sent_once_facing_the_way_of_travel(relay):
         relay.delivery.aim(GOAL)
         relay.wait(STALL_S / 2, at=(0.0, y_m))
     relay.say(Answer.SUCCEEDED)
-    relay.wait(10 * STALL_S)
+    relay.wait(10 * STALL_S, at=(0.0, 8.0))
     assert relay.sent == [GOAL]
     assert relay.heading_rad == pytest.approx(math.pi / 2)
     assert relay.delivery.stage is Stage.ARRIVED
@@ -138,3 +138,12 @@ def test_a_rewound_clock_does_not_postpone_a_retry(relay):
     relay.wait(-900)
     relay.wait(1)
     assert relay.sent == [GOAL, GOAL]
+
+
+def test_a_parked_relay_is_sent_back_when_moved_but_not_for_localisation_noise(relay):
+    relay.say(Answer.ACCEPTED)
+    relay.wait(1, at=GOAL)
+    for std_m, expected in ((3.0, [GOAL]), (0.1, [GOAL, GOAL])):
+        for _ in range(2):
+            relay.delivery.advance(relay.now_s, (4.0, 10.0), std_m)
+        assert relay.sent == expected

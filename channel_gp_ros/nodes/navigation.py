@@ -1,0 +1,124 @@
+"""One robot's Nav2, or any stack that takes a goal pose, as a `team.delivery.Navigator`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from action_msgs.msg import GoalStatus
+from geometry_msgs.msg import PoseStamped
+from rclpy.action import ActionClient
+
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.nodes.base import LATCHED, TeamNode
+from channel_gp_ros.nodes.subscriptions import resolve_topic
+from channel_gp_ros.team.delivery import Answer
+from channel_gp_ros.team.formation import Point
+from channel_gp_ros.team.planner_settings import PlannerSettings
+
+try:
+    from nav2_msgs.action import NavigateToPose
+except ImportError:
+    NavigateToPose = None
+
+# The result's fields differ between Nav2 releases, so only the status is read.
+_ENDINGS = {
+    GoalStatus.STATUS_SUCCEEDED: Answer.SUCCEEDED,
+    GoalStatus.STATUS_CANCELED: Answer.CANCELLED,
+}
+
+
+class RosNavigator:
+    """Sends goals by the action or by the topic, never by both: Nav2 obeys either."""
+
+    def __init__(
+        self,
+        node: TeamNode,
+        settings: PlannerSettings,
+        frame: str,
+        locate: Callable[[], Point | None],
+    ) -> None:
+        """`settings` are the relay's own, and `locate` gives its position while that is known."""
+        self._frame, self._locate = frame, locate
+        self._client = self._publisher = None
+        if settings.goal_interface == "action" and NavigateToPose is None:
+            raise InputError("nav2_msgs is not installed: install it, or set goal_interface: topic")
+        if settings.goal_interface != "topic" and NavigateToPose is not None:
+            self._client = ActionClient(
+                node, NavigateToPose, resolve_topic(node, settings.goal_action)
+            )
+        if settings.goal_interface != "action":
+            topic = resolve_topic(node, settings.goal_topic)
+            self._publisher = node.create_publisher(PoseStamped, topic, LATCHED)
+        self._by_action = False
+        self._subscriber_count = 0
+        self._topic_heading_rad: float | None = None  # of the topic's goal under way
+        self._request: Any = None  # the goal request that is still wanted
+        self._handle: Any = None
+        self._unsettled: list[Any] = []
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the newest goal request and cancellation have been answered."""
+        return all(future.done() for future in self._unsettled)
+
+    def is_listening(self) -> bool:
+        """False also for one call when a new listener appears, so that the goal is sent again."""
+        had_action, had_subscribers = self._by_action, self._subscriber_count
+        self._by_action = self._client is not None and self._client.server_is_ready()
+        self._subscriber_count = self._publisher.get_subscription_count() if self._publisher else 0
+        if self._by_action or had_action:
+            return self._by_action == had_action
+        return 0 < self._subscriber_count <= had_subscribers
+
+    def send(self, goal_m: Point, heading_rad: float, answer: Callable[[Answer], None]) -> None:
+        """Replace the goal under way."""
+        pose = self._pose(goal_m, heading_rad)
+        if self._client is not None and self._by_action:
+            self._topic_heading_rad = None
+            self._request = self._client.send_goal_async(NavigateToPose.Goal(pose=pose))
+            self._unsettled = [self._request]
+            self._request.add_done_callback(partial(self._take_response, answer))
+        elif self._publisher is not None:
+            self._topic_heading_rad = heading_rad
+            self._publisher.publish(pose)
+            answer(Answer.ACCEPTED)
+
+    def cancel(self) -> None:
+        """Cancel the action's goal. The topic has no such thing, so it is told "stay there"."""
+        self._request = None
+        if self._handle is not None:
+            self._unsettled.append(self._handle.cancel_goal_async())
+            self._handle = None
+        here_m = self._locate()
+        if self._publisher is not None and self._topic_heading_rad is not None and here_m:
+            self._publisher.publish(self._pose(here_m, self._topic_heading_rad))
+        self._topic_heading_rad = None
+
+    def _take_response(self, answer: Callable[[Answer], None], request: Any) -> None:
+        handle = request.result()
+        if not handle.accepted:
+            answer(Answer.REFUSED)
+        elif self._request is None:
+            # The goal was withdrawn while its request was on the way.
+            self._unsettled.append(handle.cancel_goal_async())
+        else:
+            self._handle = handle
+            answer(Answer.ACCEPTED)
+            handle.get_result_async().add_done_callback(partial(self._take_result, answer, handle))
+
+    def _take_result(self, answer: Callable[[Answer], None], handle: Any, result: Any) -> None:
+        if handle is self._handle:
+            self._handle = None
+        answer(_ENDINGS.get(result.result().status, Answer.ABORTED))
+
+    def _pose(self, xy_m: Point, heading_rad: float) -> PoseStamped:
+        # The stamp stays zero, which TF reads as "the latest": no two clocks need agree.
+        pose = PoseStamped()
+        pose.header.frame_id = self._frame
+        pose.pose.position.x, pose.pose.position.y = map(float, xy_m)
+        pose.pose.orientation.z = math.sin(heading_rad / 2)
+        pose.pose.orientation.w = math.cos(heading_rad / 2)
+        return pose

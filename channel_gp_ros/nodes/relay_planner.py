@@ -1,0 +1,196 @@
+"""The node that turns the channel model and the team's poses into relay goals."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from functools import partial
+
+from nav_msgs.msg import OccupancyGrid
+from std_msgs.msg import Header
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+from channel_gp_ros.channel.links import Places
+from channel_gp_ros.msg import RelayPlan
+from channel_gp_ros.nodes.base import LATCHED, TeamNode, run
+from channel_gp_ros.nodes.diagnostics import ERROR, Status
+from channel_gp_ros.nodes.navigation import RosNavigator
+from channel_gp_ros.nodes.plan_display import channel_maps, markers
+from channel_gp_ros.nodes.plan_message import plan_message
+from channel_gp_ros.nodes.planner_inputs import MapListener, ModelListener
+from channel_gp_ros.nodes.pose_listener import PoseListener
+from channel_gp_ros.nodes.worker import Worker
+from channel_gp_ros.planning.plan import Plan
+from channel_gp_ros.team.coordinator import Coordinator, Decision, Situation
+from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
+from channel_gp_ros.team.delivery import Delivery
+from channel_gp_ros.team.dispatch import Dispatcher
+from channel_gp_ros.team.formation import Point
+from channel_gp_ros.team.planner_settings import PlannerSettings, check_roles
+
+_TICK_S = 0.1
+_CANCEL_PATIENCE_S = 2.0
+
+
+class RelayPlanner(TeamNode):
+    """Plans on a worker thread, and delivers the newest goals from the executor's."""
+
+    def __init__(self) -> None:
+        super().__init__("relay_planner")
+        self._settings = self.settings(PlannerSettings)
+        roles = self.settings(CoordinatorSettings)
+        self._coordinator = Coordinator(roles)
+        check_roles(self.team, roles, self._settings)
+        self._members = (roles.source, *roles.relays, *roles.destinations)
+
+        self._decision = Decision("starting")
+        self._failure: Exception | None = None
+        self._is_paused = self._is_forced = False
+        self._started_s = time.monotonic()
+        self._planned_s = -math.inf
+        self._planned_for: object = None
+
+        self._poses = PoseListener(self, self._members)
+        self._models = ModelListener(self, self._plan_soon)
+        self._maps = MapListener(self, self._settings.map_topic, self._plan_soon)
+        self._worker = Worker(self)
+        self._navigators: list[RosNavigator] = []
+        driven = () if self._settings.dry_run else roles.relays
+        self._dispatcher = Dispatcher({name: self._delivery_to(name) for name in driven})
+        self._advertise()
+        self._ticker = self.every(_TICK_S, self._tick)
+
+    def close(self) -> None:
+        """Leave no relay driving."""
+        self._ticker.cancel()
+        self._dispatcher.stop()
+        self.spin_until(
+            lambda: all(each.is_settled for each in self._navigators), _CANCEL_PATIENCE_S
+        )
+
+    def _delivery_to(self, relay: str) -> Delivery:
+        settings, frame = self._settings.for_agent(relay), self.team.for_agent(relay).map_frame
+        self._navigators.append(RosNavigator(self, settings, frame, partial(self._locate, relay)))
+        return Delivery(self._navigators[-1], settings.stall_timeout_s)
+
+    def _advertise(self) -> None:
+        self._plan_publisher = self.create_publisher(RelayPlan, "relay_plan", LATCHED)
+        self._marker_publisher = self.create_publisher(MarkerArray, "~/markers", LATCHED)
+        self._map_publishers = [
+            self.create_publisher(OccupancyGrid, topic, LATCHED)
+            for topic in ("~/power_map", "~/uncertainty_map")
+        ]
+        self.create_service(Trigger, "~/pause", self._pause)
+        self.create_service(Trigger, "~/resume", self._resume)
+        self.create_service(Trigger, "~/replan", self._replan)
+        self.diagnostics.watch("plan", self._check_plan)
+        self.diagnostics.watch("goals", self._check_goals)
+
+    def _tick(self) -> None:
+        now_s, poses = self.now_s(), self._poses_in_touch()
+        self._dispatcher.advance(now_s, {} if self._is_paused else self._decision.goals, poses)
+        poses, unreachable = self._dispatcher.available(poses), self._dispatcher.unreachable()
+        # A change of who is there or of what can be reached does not wait for the period.
+        circumstances = (list(poses), unreachable, awaited := self._awaited(poses))
+        is_due = abs(now_s - self._planned_s) >= self._settings.replan_period_s
+        if self._worker.busy or not (is_due or circumstances != self._planned_for):
+            return
+        self._planned_s, self._planned_for = now_s, circumstances
+        if awaited:
+            self._adopt(Decision(awaited, (awaited,)))
+            return
+        situation = Situation(
+            now_s, None, poses, self._maps.occupancy, unreachable, self._is_forced
+        )
+        self._is_forced = False
+        self._worker.submit(partial(self._decide, situation), self._adopt, self._note_failure)
+
+    def _awaited(self, poses: dict[str, Places]) -> str:
+        if self._settings.wait_for_map and self._maps.occupancy is None:
+            return f"waiting for a map on {self._settings.map_topic}"
+        # Discovery brings the robots in one by one, and a plan for some would be undone at once.
+        is_starting = time.monotonic() - self._started_s < self.team.silence_timeout_s
+        if is_starting and self._decision.plan is None and len(poses) < len(self._members):
+            return "waiting for the team's poses"
+        return ""
+
+    def _decide(self, situation: Situation) -> Decision:
+        return self._coordinator.decide(replace(situation, model=self._models.model()))
+
+    def _adopt(self, decision: Decision) -> None:
+        if decision.goals != self._decision.goals:
+            self.get_logger().info(f"{decision.status}: {_in_words(decision)}")
+        self._decision, self._failure = decision, None
+        header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self.team.map_frame)
+        message = plan_message(decision, header)
+        self._plan_publisher.publish(message)
+        if self._marker_publisher.get_subscription_count():
+            self._marker_publisher.publish(markers(message, self._poses_in_touch()))
+        if decision.plan and any(each.get_subscription_count() for each in self._map_publishers):
+            self._worker.submit(partial(self._draw_maps, decision.plan), self._publish_maps)
+
+    def _note_failure(self, error: Exception) -> None:
+        self._failure = error
+
+    def _draw_maps(self, plan: Plan) -> tuple[OccupancyGrid, ...]:
+        model = self._models.model()
+        return channel_maps(model, plan, self._maps.occupancy, self.team.map_frame) if model else ()
+
+    def _publish_maps(self, grids: tuple[OccupancyGrid, ...]) -> None:
+        for publisher, grid in zip(self._map_publishers, grids, strict=False):
+            publisher.publish(grid)
+
+    def _poses_in_touch(self) -> dict[str, Places]:
+        latest = {name: self._poses.latest(name) for name in self._members}
+        return {
+            name: pose
+            for name, pose in latest.items()
+            if pose is not None and not self._poses.is_silent(name)
+        }
+
+    def _locate(self, relay: str) -> Point | None:
+        pose = self._poses_in_touch().get(relay)
+        return None if pose is None else (pose.xy_m[0, 0], pose.xy_m[0, 1])
+
+    def _plan_soon(self) -> None:
+        self._planned_s = -math.inf
+
+    def _pause(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._is_paused = True
+        self._dispatcher.stop()
+        return Trigger.Response(success=True, message="paused: goals under way are cancelled")
+
+    def _resume(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if self._settings.dry_run:
+            return Trigger.Response(success=False, message="dry_run is set: restart without it")
+        self._is_paused = False
+        return Trigger.Response(success=True, message="resumed")
+
+    def _replan(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._is_forced = True
+        self._plan_soon()
+        return Trigger.Response(success=True, message="replanning, for however small a gain")
+
+    def _check_plan(self) -> Status:
+        if self._failure is not None:
+            return Status(ERROR, f"planning failed, so the last goals stand: {self._failure!r}")
+        return Status.of(self._decision.problems, self._decision.status)
+
+    def _check_goals(self) -> Status:
+        if self._settings.dry_run:
+            return Status.of([], "dry run: no goals are sent")
+        paused = ["paused: call ~/resume to send goals again"] if self._is_paused else []
+        stages = {name: each.stage.value for name, each in self._dispatcher.deliveries.items()}
+        return Status.of(paused + self._dispatcher.problems(), "goals are getting through", stages)
+
+
+def _in_words(decision: Decision) -> str:
+    goals = (f"{name} to ({x_m:.1f}, {y_m:.1f})" for name, (x_m, y_m) in decision.goals.items())
+    return ", ".join(goals) or "no goals"
+
+
+def main() -> None:
+    """Run the node."""
+    run(RelayPlanner)

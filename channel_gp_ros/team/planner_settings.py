@@ -1,0 +1,57 @@
+"""Parameters of `relay_planner`, besides those of the coordinator."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
+from channel_gp_ros.team.parameters import Settings, setting
+from channel_gp_ros.team.settings import TeamSettings
+
+
+@dataclass(frozen=True)
+class PlannerSettings(Settings):
+    """When the planner runs, and how relays are sent to their places."""
+
+    replan_period_s: float = setting(
+        2.0, "Shortest time between two routine plans, on the ROS clock.", above=0.0
+    )
+    map_topic: str = setting("/map", "Topic of the OccupancyGrid. Empty plans without a map.")
+    wait_for_map: bool = setting(False, "Make no plan before a map has come.")
+    dry_run: bool = setting(False, "Publish plans, but send no goals.")
+    goal_interface: str = setting(
+        "auto",
+        "Send goals to `goal_action` or to `goal_topic`. `auto` takes the action if it is served.",
+        choices=("auto", "action", "topic"),
+        per_agent=True,
+    )
+    goal_action: str = setting(
+        "/{agent}/navigate_to_pose", "Nav2's NavigateToPose action.", per_agent=True
+    )
+    goal_topic: str = setting("/{agent}/goal_pose", "Topic of PoseStamped goals.", per_agent=True)
+    stall_timeout_s: float = setting(
+        30.0,
+        "Time without movement after which an attempt to reach a goal has failed.",
+        above=0.0,
+        per_agent=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.wait_for_map and not self.map_topic:
+            raise InputError("wait_for_map is set but map_topic is empty: name the map's topic")
+
+
+def check_roles(team: TeamSettings, roles: CoordinatorSettings, planner: PlannerSettings) -> None:
+    """Refuse roles that this team cannot fill."""
+    for name in (roles.source, *roles.destinations, *roles.relays):
+        if team.agents and name not in team.agents:
+            raise InputError(f"'{name}' has a role but is not one of agents: add it there")
+    for name in roles.relays:
+        if team.for_agent(name).position:
+            raise InputError(f"the relay '{name}' has a fixed position: remove it, or the relay")
+    for key in ("goal_action", "goal_topic"):
+        names = {getattr(planner.for_agent(relay), key) for relay in roles.relays}
+        if len(names) < len(roles.relays):
+            raise InputError(f"relays share one {key}: put {{agent}} in it")

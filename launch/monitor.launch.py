@@ -1,0 +1,27 @@
+"""The radio monitor, to be run on each robot and station.
+
+ros2 launch channel_gp_ros monitor.launch.py team_file:=my_team.yaml agent:=relay1
+"""
+
+from launch.actions import DeclareLaunchArgument
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+
+from launch import LaunchDescription
+
+
+def generate_launch_description():
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("team_file", description="The team's parameter file."),
+            DeclareLaunchArgument("agent", description="This computer's name among the agents."),
+            Node(
+                package="channel_gp_ros",
+                executable="rssi_monitor",
+                # The monitor takes its namespace for the agent's name.
+                namespace=LaunchConfiguration("agent"),
+                parameters=[LaunchConfiguration("team_file")],
+                output="screen",
+            ),
+        ]
+    )
