@@ -53,6 +53,8 @@
     # ---- Planning ----
     # Goals lie on free, reachable cells of this map. Nav2 in a namespace has /relay1/map.
     map_topic: /map
+    # In open country without a map, set this to false and map_topic to "".
+    wait_for_map: true
     noise_floor_dbm: -90.0
     # Use only as many relays as this bit error rate needs.
     # target_ber: 0.0001

@@ -19,7 +19,7 @@ ROBOTS = [f"r{number}" for number in range(10)]
 PAIRS = list(itertools.combinations(range(len(ROBOTS)), 2))
 MESSAGES_PER_ROUND = len(ROBOTS) + len(PAIRS)
 SITE_M = 50.0
-DEPTH = 5000
+DEPTH = 4000
 
 
 class Traffic:

@@ -107,7 +107,10 @@ def _ramp(*, learning: bool) -> float:
         best, started_s = 0.0, time.monotonic()
         due_s = improved_s = started_s
         while time.monotonic() - improved_s < _PLATEAU_S + _WINDOW_REPORTS:
-            traffic.send_round()
+            try:
+                traffic.send_round()
+            except RuntimeError:  # DDS refuses to queue more for a reader that is so far behind
+                break
             due_s += 1 / (3 * _ROUNDS_PER_S * _RAMP_PER_S ** (time.monotonic() - started_s))
             time.sleep(max(0, due_s - time.monotonic()))
             if len(traffic.times_s) % 20 == 0:

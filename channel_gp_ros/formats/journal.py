@@ -51,7 +51,7 @@ class Journal:
             yield from read_batches(self.path, remarks=self.remarks)
 
     def append(self, readings: Readings) -> None:
-        """Write these readings, after any that are still waiting. Never raises OSError."""
+        """Write these readings, after any that are still waiting. A failure sets `fault`."""
         if len(readings):
             self._backlog.append(format_rows(readings).encode())
             self._backlog_bytes += len(self._backlog[-1])
@@ -65,6 +65,8 @@ class Journal:
             self.fault = ""
         except OSError as error:
             self._note(error)
+        except InputError as error:
+            self.fault = str(error)
         while self._backlog_bytes > _MAX_BACKLOG_BYTES:
             lost = self._backlog.popleft()
             self._backlog_bytes -= len(lost)

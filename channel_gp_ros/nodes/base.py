@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import rclpy
@@ -41,6 +41,10 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _Group = TypeVar("_Group", bound=Settings)
 
 
+def polled(message: Any) -> None:
+    """The callback of a subscription whose owner takes the messages, and not the executor."""
+
+
 class TeamNode(Node):
     """A node that is configured by the team file."""
 
@@ -53,6 +57,11 @@ class TeamNode(Node):
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self.team = self.settings(TeamSettings)
         self.diagnostics = Diagnostics(self)
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """The subscriptions that the executor serves."""
+        return (each for each in super().subscriptions if each.callback is not polled)
 
     def settings(self, group: type[_Group]) -> _Group:
         """Check a group of settings, and declare each as a read-only parameter."""

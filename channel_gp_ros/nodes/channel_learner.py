@@ -48,6 +48,7 @@ class ChannelLearner(TeamNode):
 
     def close(self) -> None:
         """Journal the readings that are still waiting for poses."""
+        self._inputs.poll()
         self._pair(math.inf)
         self._sync_journal()
 
@@ -61,7 +62,8 @@ class ChannelLearner(TeamNode):
             count += len(readings)
         skipped = sum(self._journal.remarks.skipped.values())
         damage = f", skipping {skipped} damaged rows" if skipped else ""
-        self.get_logger().info(f"resumed {count} readings from {self._journal.path}{damage}")
+        if count or skipped:
+            self.get_logger().info(f"resumed {count} readings from {self._journal.path}{damage}")
 
     def _subscribe(self) -> None:
         self._inputs.add_all(self._intake.topics(needed_only=True))

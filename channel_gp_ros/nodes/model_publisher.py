@@ -60,7 +60,8 @@ class ModelPublisher:
     def check(self) -> Status:
         """Say how good and how fresh the model is."""
         if isinstance(self._failure, InputError):
-            return Status(WARN, f"waiting for data: {self._failure}")
+            state = "waiting for data" if self.model is None else "the model is not updated"
+            return Status(WARN, f"{state}: {self._failure}")
         if self._failure is not None:
             return Status(ERROR, f"the last fit failed: {self._failure!r}")
         if self.model is None:

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import importlib
+import math
+import time
 from collections.abc import Iterable
 from typing import Any
 
+from rclpy.clock import JumpThreshold
+from rclpy.duration import Duration
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from channel_gp_ros.errors import InputError
-from channel_gp_ros.nodes.base import TeamNode
-from channel_gp_ros.team.topics import Handler, Topic
+from channel_gp_ros.nodes.base import TeamNode, polled
+from channel_gp_ros.team.topics import CLOCK_REWIND_S, Handler, Topic
 
 _DISCOVERY_PERIOD_S = 0.25
-_DEPTH = 5000
-_MAX_BURST = 200  # so that a flood cannot starve the timers
+_POLL_PERIOD_S = 0.02
+_DEPTH = 4000  # Fast DDS holds at most 5,000 samples
+_OVERFLOW_SHOWN_FOR_S = 10.0
 
 _Policies = tuple[ReliabilityPolicy, DurabilityPolicy]
 _RELIABLE = (ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
@@ -29,12 +34,19 @@ class Subscriptions:
 
     No one QoS profile suits every publisher: a reliable, latched subscriber hears nothing from a
     best-effort or volatile one, and any other subscriber misses a latched message.
+
+    A timer takes the messages in batches. Left to the executor, they would cap Humble's at a few
+    hundred a second, and a flood would grow the queue of EventsExecutor without bound.
     """
 
     def __init__(self, node: TeamNode) -> None:
         self._node = node
         self._feeds: dict[str, _Feed] = {}
         node.every(_DISCOVERY_PERIOD_S, self._discover)
+        node.every(_POLL_PERIOD_S, self.poll)
+        # The end of a looping bag must not be taken for the start of its next round.
+        rewind = JumpThreshold(min_forward=None, min_backward=Duration(seconds=-CLOCK_REWIND_S))
+        self._on_rewind = node.get_clock().create_jump_callback(rewind, pre_callback=self.poll)
 
     def add(self, topic: str, take: Handler, type_name: str = "", *, once: bool = False) -> None:
         """Call `take(message, arrival_s)` for the topic's messages. Adding again does nothing.
@@ -54,9 +66,19 @@ class Subscriptions:
         """Whether anyone offered this topic at the last look."""
         return topic in self._feeds and self._feeds[topic].has_publisher
 
+    def poll(self) -> None:
+        """Hand over the messages that have come."""
+        arrival_s = self._node.now_s()
+        for feed in list(self._feeds.values()):
+            feed.drain(arrival_s)
+
     def problems(self) -> list[str]:
-        """Why topics that have a publisher cannot be read."""
-        return [feed.problem for feed in self._feeds.values() if feed.problem]
+        """Why topics that have a publisher cannot be read, or not in full."""
+        return [feed.problem for feed in self._feeds.values() if feed.problem] + [
+            f"messages on {topic} come faster than they can be taken, and some are lost"
+            for topic, feed in self._feeds.items()
+            if time.monotonic() - feed.overflowed_s < _OVERFLOW_SHOWN_FOR_S
+        ]
 
     def _discover(self) -> None:
         for feed in self._feeds.values():
@@ -74,6 +96,7 @@ class _Feed:
         self._subscriptions: dict[_Policies, Any] = {}
         self.has_publisher = False
         self.problem = ""
+        self.overflowed_s = -math.inf
         self.match_publishers()
 
     def match_publishers(self) -> None:
@@ -100,6 +123,16 @@ class _Feed:
         for policies in wanted:
             self._subscribe(message_type, policies)
 
+    def drain(self, arrival_s: float) -> None:
+        for subscription in self._subscriptions.values():
+            take_message, message_type = subscription.handle.take_message, subscription.msg_type
+            for _ in range(_DEPTH):
+                if (taken := take_message(message_type, False)) is None:
+                    break
+                self._take(taken[0], arrival_s)
+            else:
+                self.overflowed_s = time.monotonic()
+
     def _policies_for(self, offered: set[_Policies]) -> set[_Policies]:
         if not self._once:
             return offered
@@ -107,28 +140,13 @@ class _Feed:
         return {_BEST_EFFORT if lossy or _BEST_EFFORT in self._subscriptions else _RELIABLE}
 
     def _subscribe(self, message_type: type, policies: _Policies) -> None:
-        if self._once and (outdated := self._subscriptions.pop(_RELIABLE, None)):
-            self._drain(outdated, self._node.now_s())
-            self._node.destroy_subscription(outdated)
-
-        def receive(message: Any) -> None:
-            arrival_s = self._node.now_s()
-            self._take(message, arrival_s)
-            self._drain(subscription, arrival_s)
-
+        if self._once and _RELIABLE in self._subscriptions:
+            self.drain(self._node.now_s())
+            self._node.destroy_subscription(self._subscriptions.pop(_RELIABLE))
         qos = QoSProfile(depth=_DEPTH, reliability=policies[0], durability=policies[1])
-        subscription = self._node.create_subscription(message_type, self._topic, receive, qos)
-        self._subscriptions[policies] = subscription
-
-    def _drain(self, subscription: Any, arrival_s: float) -> None:
-        # The default executor rebuilds its wait set for each message, and falls behind at a few
-        # hundred a second. Taking the backlog here, as it would itself, spares it that.
-        with subscription.handle:
-            for _ in range(_MAX_BURST):
-                taken = subscription.handle.take_message(subscription.msg_type, False)
-                if taken is None:
-                    return
-                self._take(taken[0], arrival_s)
+        self._subscriptions[policies] = self._node.create_subscription(
+            message_type, self._topic, polled, qos
+        )
 
 
 def resolve_topic(node: TeamNode, topic: str) -> str:

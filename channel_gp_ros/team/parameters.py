@@ -123,7 +123,8 @@ class Settings:
     """For each agent that has any, its own values of the per-agent settings."""
 
     def __post_init__(self) -> None:
-        for name, member in _members(type(self)).items():
+        group: Any = type(self)
+        for name, member in _members(group).items():
             if isinstance(member, Declaration):
                 object.__setattr__(self, name, member.checked(getattr(self, name)))
 

@@ -69,8 +69,9 @@ def test_the_wait_is_bounded_and_the_loss_is_counted(path, disk, monkeypatch):
     assert (path.read_text(), journal.rows_lost) == (TEXT, 12)
 
 
-def test_a_damaged_row_in_the_middle_costs_only_itself(path):
-    path.write_text(TEXT.replace("-51.0", "?"))
+@pytest.mark.parametrize("damage", [b"?", b"\0" * 4096, b"\xff\xfe"], ids=len)
+def test_a_damaged_row_in_the_middle_costs_only_itself(path, damage):
+    path.write_bytes(TEXT.encode().replace(b"-51.0", damage))
     journal = Journal(path)
     assert sum(map(len, journal.earlier_readings())) == 2
     assert journal.remarks.skipped.total() == 1

@@ -138,8 +138,8 @@ def test_a_real_campaign_published_as_topics_gives_the_offline_model_and_goals(
     ros.start("relay_planner", {**settings, "noise_floor_dbm": -65, "pose_updates": "on_motion"})
     goals = ros.listen(PoseStamped, "/robot/goal_pose")
     models = ros.listen(ModelSnapshot, "/channel_model", LATCHED)
-    poses = ros.publisher(PoseWithCovarianceStamped, "/robot/amcl_pose", 5000, subscribers=2)
-    readings = ros.publisher(Rssi, "/rssi", 5000, subscribers=1)
+    poses = ros.publisher(PoseWithCovarianceStamped, "/robot/amcl_pose", 4000, subscribers=2)
+    readings = ros.publisher(Rssi, "/rssi", 4000, subscribers=1)
     ros.wait_for_diagnostic("waiting for data: too few readings")
     ros.wait_for_diagnostic("channel_learner is waiting for data")
     assert not models

@@ -71,7 +71,7 @@ def test_rewinds_bad_messages_and_floods_leave_only_the_good_readings(ros, tmp_p
     ros.start("channel_learner", {**settings, "state_dir": str(tmp_path)})
     clock = ros.publisher(Clock, "/clock", subscribers=1)
     poses = ros.publisher(PoseWithCovarianceStamped, "/a/amcl_pose", subscribers=1)
-    readings = ros.publisher(Rssi, "/rssi", 5000, subscribers=1)
+    readings = ros.publisher(Rssi, "/rssi", 4000, subscribers=1)
 
     def play():
         for time_s in range(100, 110):
