@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import sys
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import PurePath
@@ -16,6 +17,7 @@ from tqdm import tqdm
 from channel_gp_ros.progress import Progress
 
 _BAR_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+_LOG_PERIOD_S = 5.0
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 
@@ -47,24 +49,31 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
     """Give a `Progress` that draws on stderr. Quick work shows nothing."""
-    on_terminal = sys.stderr.isatty()
-    # A log keeps every redraw, so it gets few of them.
+    if not sys.stderr.isatty():
+        yield _logged_progress()
+        return
     with tqdm(
-        total=1.0,
-        file=sys.stderr,
-        bar_format=_BAR_FORMAT,
-        leave=False,
-        miniters=0,
-        delay=0.5 if on_terminal else 5.0,
-        mininterval=0.1 if on_terminal else 5.0,
-        maxinterval=math.inf,
+        total=1.0, file=sys.stderr, bar_format=_BAR_FORMAT, leave=False, miniters=0, delay=0.5
     ) as bar:
 
         def show(step: str, share_done: float) -> None:
-            bar.set_description_str(one_line(step), refresh=False)
+            bar.set_description_str(step, refresh=False)
             bar.update(min(max(share_done, 0.0), 1.0) - bar.n)
 
         yield show
+
+
+def _logged_progress() -> Progress:
+    """A log would keep every redraw of a bar, so it gets a plain line now and then."""
+    due_s = time.monotonic() + _LOG_PERIOD_S
+
+    def log(step: str, share_done: float) -> None:
+        nonlocal due_s
+        if time.monotonic() >= due_s:
+            click.echo(f"{step}: {share_done:.0%}", err=True)
+            due_s = time.monotonic() + _LOG_PERIOD_S
+
+    return log
 
 
 def _plain(value: Any) -> Any:

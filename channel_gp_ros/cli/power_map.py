@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from channel_gp_ros.arrays import Floats
+from channel_gp_ros.arrays import Bools, Floats
 from channel_gp_ros.channel.evaluation import predict_with_progress
 from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.channel.model import ChannelModel
@@ -17,9 +17,11 @@ from channel_gp_ros.planning.settings import Bounds
 from channel_gp_ros.planning.workspace import relay_height_m
 from channel_gp_ros.progress import Progress
 
-_CELLS = 5_000
+_CELLS = 4_000
 _MARGIN_SHARE = 0.06
 _LEAST_ASPECT = 0.25
+_STRAY_SPANS = 3
+_DOUBT_STDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,7 @@ class PowerMap:
         elif occupancy is not None and occupancy.free.any():
             ground_m = occupancy.centre_of(*np.nonzero(occupancy.free))
         else:
-            ground_m = model.info.surveyed.xy_m
+            ground_m = surveyed_ground(model.info.surveyed)
         viewpoint = Viewpoint(plan.source, relay_height_m(model.info.surveyed, plan.settings))
         return cls.predict(model, viewpoint, frame_around(ground_m, plan.places.xy_m), progress)
 
@@ -84,6 +86,28 @@ class PowerMap:
         cells = np.stack(columns, axis=-1).reshape(-1, 4)
         rows = (f"{x:.12g},{y:.12g},{mean:.2f},{std:.2f}\n" for x, y, mean, std in cells)
         return "x,y,mean_dbm,std_db\n" + "".join(rows)
+
+
+def is_stray(xy_m: Floats) -> Bools:
+    """Tell which points lie far outside nearly all the others, as a failed GPS fix does."""
+    low, high = np.percentile(xy_m, [1, 99], axis=0)
+    reach_m = _STRAY_SPANS * np.max(high - low) or np.inf
+    return np.asarray(((xy_m < low - reach_m) | (xy_m > high + reach_m)).any(axis=1))
+
+
+def surveyed_ground(places: Places) -> Floats:
+    """Two corners of the ground surely covered, which strays and position errors do not stretch."""
+    if not len(places):
+        return places.xy_m
+    kept = places[~is_stray(places.xy_m)]
+    doubt_m = _DOUBT_STDS * kept.std_m[:, None]
+    low, high = np.percentile(kept.xy_m, [10, 90], axis=0)
+    return np.array(
+        [
+            np.minimum(low, (kept.xy_m + doubt_m).min(axis=0)),
+            np.maximum(high, (kept.xy_m - doubt_m).max(axis=0)),
+        ]
+    )
 
 
 def frame_around(*points_m: Floats) -> Bounds:

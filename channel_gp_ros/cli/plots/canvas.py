@@ -19,11 +19,10 @@ from channel_gp_ros.formats.atomic import replacing
 
 INK, GREY, PALE = "#1c2430", "#7b8594", "#e3e7ed"
 BLUE, ORANGE, GREEN, RED = "#1668b3", "#e8770e", "#14875a", "#cf3447"
+DOTS_PER_INCH = 150
 
-_DOTS_PER_INCH = 150
 _LONGEST_LABEL = 28
 _STYLE: dict[str, Any] = {
-    "figure.constrained_layout.use": True,
     "font.size": 9.5,
     "text.color": INK,
     "axes.edgecolor": GREY,
@@ -63,18 +62,18 @@ def label(text: str) -> str:
     return line.replace("$", r"\$")
 
 
-def new_figure(width_in: float, height_in: float) -> Figure:
-    """An empty figure that can be rendered off screen."""
-    figure = Figure(figsize=(width_in, height_in))
+def new_figure(width_in: float, height_in: float, *, arranged: bool = True) -> Figure:
+    """An empty figure that can be rendered off screen; `arranged` fits its axes to their labels."""
+    figure = Figure(figsize=(width_in, height_in), constrained_layout=arranged)
     FigureCanvasAgg(figure)
     return figure
 
 
 @house_style()
-def render(figure: Figure, file_format: str = "png") -> bytes:
+def render(figure: Figure, file_format: str = "png", dots_per_inch: int = DOTS_PER_INCH) -> bytes:
     """The contents of a picture file."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=file_format, dpi=_DOTS_PER_INCH)
+    figure.savefig(buffer, format=file_format, dpi=dots_per_inch)
     return buffer.getvalue()
 
 

@@ -67,6 +67,15 @@ def name_place(axes: Axes, xy_m: Floats, name: str) -> None:
     ).set_in_layout(False)
 
 
+def draw_team(axes: Axes, source_m: Floats, relays_m: Floats, destinations_m: Floats) -> None:
+    """Mark the ends and number the relays."""
+    for number, (x_m, y_m) in enumerate(relays_m, 1):
+        axes.plot(x_m, y_m, "o", ms=12, mfc=ORANGE, mec=INK, zorder=6)
+        axes.text(x_m, y_m, str(number), ha="center", va="center_baseline", size=8, zorder=7)
+    axes.plot(*source_m.T, "s", ms=8, mfc="white", mec=INK, zorder=6)
+    axes.plot(*destinations_m.T, "D", ms=7, mfc=RED, mec="white", zorder=6)
+
+
 @house_style()
 def power_figure(power: PowerMap, name: str, occupancy: OccupancyMap | None) -> Figure:
     """Predicted power and its uncertainty, with the fixed end marked."""
@@ -145,11 +154,7 @@ def _draw_chain(axes: Axes, plan: Plan) -> None:
         axes.plot(*xy_m[edge].T, color="white", lw=2, path_effects=outlined, zorder=5)
     for (x_m, y_m), std_m in zip(xy_m, plan.places.std_m, strict=True):
         axes.add_patch(Circle((x_m, y_m), std_m, fc=ORANGE, alpha=0.3, zorder=4))
-    for number, (x_m, y_m) in enumerate(plan.relays.xy_m, 1):
-        axes.plot(x_m, y_m, "o", ms=12, mfc=ORANGE, mec=INK, zorder=6)
-        axes.text(x_m, y_m, str(number), ha="center", va="center_baseline", size=8, zorder=7)
-    axes.plot(*plan.source.xy_m.T, "s", ms=8, mfc="white", mec=INK, zorder=6)
-    axes.plot(*plan.destinations.xy_m.T, "D", ms=7, mfc=RED, mec="white", zorder=6)
+    draw_team(axes, plan.source.xy_m, plan.relays.xy_m, plan.destinations.xy_m)
     for row, name in enumerate(node_names(plan)):
         if not 1 <= row <= plan.relay_count:
             name_place(axes, xy_m[row], name)

@@ -10,13 +10,13 @@ from functools import cached_property
 import click
 import numpy as np
 
-from channel_gp_ros.channel.links import Readings
+from channel_gp_ros.channel.links import Places, Readings
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.cli.model_options import Recipe
 from channel_gp_ros.cli.plan_options import ENDPOINT, PlanRequest, endpoints
 from channel_gp_ros.cli.plots.canvas import render
 from channel_gp_ros.cli.plots.maps import plan_figure, power_figure
-from channel_gp_ros.cli.power_map import PowerMap, Viewpoint, frame_around
+from channel_gp_ros.cli.power_map import PowerMap, Viewpoint, frame_around, surveyed_ground
 from channel_gp_ros.cli.reporting.held_out import Trial, try_on, try_on_held_out_places
 from channel_gp_ros.cli.reporting.radios import Radio, radio_named, radios_in
 from channel_gp_ros.formats.campaign import Campaign
@@ -84,15 +84,15 @@ class Inquiry:
             power = PowerMap.for_plan(model, plan, self.occupancy, progress)
             plan_png = render(plan_figure(plan, power, self.occupancy))
 
-        surveyed_m = [radio.links.tx.xy_m for radio in self.radios]
+        places = Places.concatenate([readings.links.tx, readings.links.rx])
         bounds_m = self.request.settings.bounds_m
-        ground_m = [np.reshape(bounds_m, (2, 2))] if bounds_m else surveyed_m
+        ground_m = np.reshape(bounds_m, (2, 2)) if bounds_m else surveyed_ground(places)
         views = []
         for (name, viewpoint), stem in zip(
             viewpoints.items(), file_stems(list(viewpoints)), strict=True
         ):
             power = PowerMap.predict(
-                model, viewpoint, frame_around(*ground_m, viewpoint.place.xy_m), progress
+                model, viewpoint, frame_around(ground_m, viewpoint.place.xy_m), progress
             )
             views.append(View(name, stem, power, render(power_figure(power, name, self.occupancy))))
 
@@ -100,7 +100,7 @@ class Inquiry:
             self.campaign,
             self.radios,
             self.occupancy,
-            frame_around(*surveyed_m),
+            frame_around(places.xy_m),
             model,
             views,
             plan,

@@ -57,7 +57,8 @@ def _extent(findings: Findings) -> str:
     readings = findings.campaign.readings
     width_m, depth_m = np.ptp(np.vstack([readings.links.tx.xy_m, readings.links.rx.xy_m]), axis=0)
     radios = f" between {counted(len(findings.radios), 'radio')}" * _has_ids(readings)
-    words = f"{counted(len(readings), 'reading')}{radios}, over {_metres(width_m)} by {_metres(depth_m)}"
+    ground = f"{_metres(width_m)} by {_metres(depth_m)}"
+    words = f"{counted(len(readings), 'reading')}{radios}, over {ground}"
     times_s = readings.time_s[~np.isnan(readings.time_s)]
     return f"{words}, in {_duration(float(np.ptp(times_s)))}" if len(set(times_s)) > 1 else words
 
@@ -76,8 +77,8 @@ def _coverage(view: View) -> Element:
     return picture(
         view.png,
         f"Maps of predicted power and its uncertainty for {view.name}",
-        f"Predicted power from {link.rstrip(',')}. Nine readings in ten should fall within 1.64 "
-        "times the uncertainty of it. Where that is darkest, the model knows least. ",
+        f"Predicted power from {link.rstrip(',')}. The model knows least where the uncertainty "
+        "is darkest; nine readings in ten should be off by less than 1.64 times that figure. ",
         download("Save as CSV", f"{view.file_stem}.csv", view.power.as_csv()),
     )
 
@@ -112,8 +113,8 @@ def _survey(findings: Findings) -> list[Element]:
     sureness = "The data states no position error, so every position was taken as exact."
     if std_m.any():
         sureness = (
-            f"{np.mean(std_m > 0):.0%} of the readings state a position error. Its median is "
-            f"{_metres(np.median(std_m[std_m > 0]))} per axis, and its largest {_metres(std_m.max())}."
+            f"{np.mean(std_m > 0):.0%} of the readings state a position error: typically "
+            f"{_metres(np.median(std_m[std_m > 0]))} per axis, at most {_metres(std_m.max())}."
         )
     png = render(survey_figure(findings.radios, findings.bounds_m, findings.occupancy))
     return [tag("p", sureness), picture(png, "Map of the places where readings were taken")]
@@ -169,8 +170,7 @@ def _radios(findings: Findings) -> list[Element]:
     offsets = [(radio, _offsets_db(radio, offsets_db.get(radio.name))) for radio in findings.radios]
     offsets.sort(key=lambda entry: -max(abs(offset or 0) for offset in entry[1]))
     rows = [
-        (radio.name, f"{radio.sent_count:,}", f"{radio.heard_count:,}")
-        + tuple("–" if offset is None else f"{round(offset, 1) + 0:+.1f}" for offset in pair)
+        (radio.name, f"{radio.sent_count:,}", f"{radio.heard_count:,}", *map(_signed, pair))
         for radio, pair in offsets[:_MOST_RADIOS]
     ]
     words = "This method learns no offsets: it takes all radios to be alike."
@@ -216,7 +216,7 @@ def _accuracy(findings: Findings) -> list[Element]:
         picture(
             render(accuracy_figure(trial)),
             "Predicted against measured power, the size of the errors, and calibration",
-            "Honest intervals follow the dotted line in the last plot; below it they are too narrow.",
+            "In the last plot, honest intervals follow the dotted line; narrow ones fall below it.",
         ),
     ]
 
@@ -248,6 +248,10 @@ def _skipped(findings: Findings) -> list[Element]:
 
 def _has_ids(readings: Readings) -> bool:
     return any(readings.links.tx.radio_id) or any(readings.links.rx.radio_id)
+
+
+def _signed(offset_db: float | None) -> str:
+    return "–" if offset_db is None else f"{round(offset_db, 1) + 0:+.1f}"
 
 
 def _metres(length_m: float) -> str:

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from channel_gp_ros.cli.plan_text import ber_text
+from channel_gp_ros.cli.power_map import is_stray
 from channel_gp_ros.cli.reporting.findings import Findings
 from channel_gp_ros.cli.reporting.held_out import Trial
 from channel_gp_ros.cli.reporting.markup import tag
@@ -74,6 +75,11 @@ def _data_cautions(findings: Findings) -> list[str]:
         doubts.append(
             f"{skipped:,} of {skipped + len(readings):,} readings were skipped; "
             "the last section of the report says why."
+        )
+    if strays := int(is_stray(np.vstack([readings.links.tx.xy_m, readings.links.rx.xy_m])).sum()):
+        doubts.append(
+            f"Far from all the others: {counted(strays, 'position')}. "
+            "Look for failed fixes on the survey map, and remove their rows."
         )
     if findings.occupancy is not None:
         on_free_space = findings.occupancy.clearance_m(findings.model.info.surveyed.xy_m) > 0

@@ -1,0 +1,106 @@
+"""`channel-gp demo`: the simulated mission in one process, without ROS."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+import numpy as np
+
+from channel_gp_ros.cli.console import json_option, one_line, print_json, print_table, progress_bar
+from channel_gp_ros.cli.flight import Flight, agents_of, outage_share
+from channel_gp_ros.cli.outputs import check_outputs, picture_format
+from channel_gp_ros.cli.plan_text import ber_text
+from channel_gp_ros.cli.plots.canvas import save_figure
+from channel_gp_ros.cli.plots.mission import mission_figure, save_animation
+from channel_gp_ros.cli.values import OUTPUT_FILE, SEED
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.sim.scenario import Mission, mission
+from channel_gp_ros.studies.mission_run import OUTAGE_BER, run_mission
+
+_STEPS_PER_LINE = 20
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    type=OUTPUT_FILE,
+    default="channel-gp-demo.png",
+    show_default=True,
+    help="Picture to write.",
+)
+@click.option("--animation", type=OUTPUT_FILE, help="Also write the mission as a .gif file.")
+@click.option(
+    "--seed", type=SEED, default=0, metavar="N", help="Another draw of channel and errors."
+)
+@json_option
+def demo(output: Path, animation: Path | None, seed: int, as_json: bool) -> None:
+    """Watch three relays keep a scout linked to its base, in a simulated depot.
+
+    There is no survey: the team learns the channel from its own packets as it drives.
+    """
+    picture_format(output)
+    if animation and animation.suffix.lower() != ".gif":
+        raise InputError(f"cannot animate {animation}: end its name in .gif")
+    check_outputs([output, animation])
+
+    if as_json:
+        with progress_bar() as progress:
+            flight = _fly(mission(seed), lambda so_far: progress("driving", _share_done(so_far)))
+    else:
+        click.echo("A scout drives into a depot. Three relays learn the channel and follow it.\n")
+        flight = _fly(mission(seed), _print_latest)
+    save_figure(mission_figure(flight), output)
+    if animation:
+        with progress_bar() as progress:
+            save_animation(flight, animation, progress)
+    _print_outcome(flight, [output, animation] if animation else [output], as_json)
+
+
+def _fly(scenario: Mission, watch: Callable[[Flight], None]) -> Flight:
+    """Run the mission, and now and then show `watch` the flight so far."""
+    times_s, teams_m = [], []
+    for number, step in enumerate(run_mission(scenario)):
+        times_s.append(step.time_s)
+        teams_m.append([step.true_xy_m[name] for name in agents_of(scenario)])
+        if number % _STEPS_PER_LINE == 0:
+            ends = [0, -1] if number else [0]
+            watch(Flight(scenario, np.array(times_s)[ends], np.array(teams_m)[ends]))
+    return Flight(scenario, np.array(times_s), np.array(teams_m))
+
+
+def _share_done(flight: Flight) -> float:
+    return float(flight.time_s[-1]) / flight.mission.duration_s
+
+
+def _print_latest(flight: Flight) -> None:
+    if len(flight.time_s) == 1:
+        _print_line("time", *agents_of(flight.mission)[1:], "true BER", "if parked")
+    _print_line(
+        f"{flight.time_s[-1]:.0f} s",
+        *(f"({x:2.0f}, {y:2.0f})" for x, y in flight.xy_m[-1, 1:]),
+        ber_text(flight.ber[-1]),
+        ber_text(flight.parked_ber[-1]),
+    )
+
+
+def _print_line(time: str, *cells: str) -> None:
+    click.echo(f"{time:>5}" + "".join(f"{cell:>11}" for cell in cells))
+
+
+def _print_outcome(flight: Flight, files: list[Path], as_json: bool) -> None:
+    outcomes = {
+        name: {"median_ber": np.median(ber), "last_ber": ber[-1], "outage": outage_share(ber)}
+        for name, ber in (("planned", flight.ber), ("parked", flight.parked_ber))
+    }
+    if as_json:
+        print_json({**outcomes, "relays": flight.xy_m[-1, 1:-1], "files": files})
+        return
+    click.echo()
+    rows = [
+        (name, ber_text(each["median_ber"]), ber_text(each["last_ber"]), f"{each['outage']:.0%}")
+        for name, each in zip(("planned", "parked at the base"), outcomes.values(), strict=True)
+    ]
+    print_table([("relays", "median BER", "last BER", f"time above {OUTAGE_BER:g}"), *rows])
+    for path in files:
+        click.echo(one_line(f"wrote {path}"))
