@@ -11,6 +11,7 @@ from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
 from channel_gp_ros.arrays import Bools, Floats, Ints
+from channel_gp_ros.channel.walls import Walls
 from channel_gp_ros.errors import InputError
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
@@ -56,6 +57,11 @@ class OccupancyMap:
     def occupied(self) -> Bools:
         """Which cells are known to hold an obstacle."""
         return self.cells >= _LEAST_OCCUPIED_PERCENT
+
+    @cached_property
+    def walls(self) -> Walls:
+        """The obstacles as the channel model takes them."""
+        return Walls(self.occupied, self.resolution_m, self.origin_m)
 
     @property
     def bounds_m(self) -> tuple[float, float, float, float]:

@@ -144,7 +144,7 @@ class Coordinator:
         lost = [name for name in self._settings.relays if name not in situation.poses]
         problems = [
             silent and f"no pose from {_listed(silent)}: planning for the last one known",
-            lost and f"no pose from {_listed(lost)}: planning with the other relays",
+            lost and f"{_listed(lost)} out of touch or stuck: planning with the other relays",
             current.cut_off and f"the map shows no way out for {_listed(current.cut_off)}",
             plan.shortfall,
         ]
