@@ -18,7 +18,7 @@ from channel_gp_ros.formats.tables.rows import Table
 from channel_gp_ros.formats.text import read_lines
 from channel_gp_ros.progress import Progress, no_progress
 
-__all__ = ["Campaign", "TableOptions", "read_batches", "read_campaign", "read_links"]
+__all__ = ["Campaign", "TableOptions", "has_rssi", "read_batches", "read_campaign", "read_links"]
 
 _PLAIN = TableOptions()
 
@@ -80,6 +80,14 @@ def read_links(
         raise _nothing_usable(path, remarks)
     refuse_degrees(_ends_without_unit(links, layout, options), path)
     return links
+
+
+def has_rssi(path: Path | str, options: TableOptions = _PLAIN) -> bool:
+    """Tell from its header whether a table holds readings, or only links."""
+    vocabulary = Vocabulary(options)
+    lines = read_lines(Path(path), Remarks(), options.encoding)
+    headings = Table(Path(path), lines, vocabulary.count_headings).headings
+    return bool(options.access_points or vocabulary.find("rssi_dbm", headings))
 
 
 def _open(

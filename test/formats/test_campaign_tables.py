@@ -8,7 +8,7 @@ import pytest
 from reading_checks import assert_same_readings
 
 from channel_gp_ros.errors import InputError
-from channel_gp_ros.formats.campaign import read_batches, read_campaign, read_links
+from channel_gp_ros.formats.campaign import has_rssi, read_batches, read_campaign, read_links
 from channel_gp_ros.formats.remarks import Remarks
 
 HEADER = "time,tx_id,rx_id,tx_x,tx_y,rx_x,rx_y,tx_std,rssi_dbm\n"
@@ -189,6 +189,11 @@ def test_links_keep_one_row_each_or_fail(save):
     for bad_row in ("0,0,nan,4", "0,0,3", "0,0,3,4,5"):
         with pytest.raises(InputError, match=r"line 3: .*correct or remove the row"):
             read_links(save(f"tx_x,tx_y,rx_x,rx_y\n5,5,5,5\n{bad_row}\n"))
+
+
+def test_the_header_tells_readings_from_links(save):
+    assert has_rssi(save(SPELLINGS["headings"]))
+    assert not has_rssi(save("tx_x,tx_y,rx_x,rx_y\n"))
 
 
 def test_mangled_tables_are_read_or_refused_but_never_crash(read):
