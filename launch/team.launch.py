@@ -14,6 +14,7 @@ from launch_ros.actions import Node
 from launch import LaunchDescription
 
 PACKAGE = "channel_gp_ros"
+AS_IN_FILE = "as in the team file"
 BAD_SETTINGS = 2  # a node's exit status, for which starting it again is no cure
 
 
@@ -24,8 +25,13 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "team_file", default_value=team_file, description="The team's parameter file."
             ),
-            switch("use_sim_time", "", "Follow /clock. Unset leaves it to the team file."),
-            switch("dry_run", "", "Plan, but send no goals. Unset leaves it to the team file."),
+            DeclareLaunchArgument(
+                "state_dir",
+                default_value=AS_IN_FILE,
+                description="The learner's folder. Empty keeps nothing.",
+            ),
+            switch("use_sim_time", AS_IN_FILE, "Follow /clock."),
+            switch("dry_run", AS_IN_FILE, "Plan, but send no goals."),
             switch("learner", "true", "Start channel_learner on this computer."),
             switch("planner", "true", "Start relay_planner on this computer."),
             switch("rviz", "false", "Show the plan in RViz."),
@@ -35,7 +41,7 @@ def generate_launch_description():
 
 
 def switch(name, default, description):
-    choices = ["true", "false", "True", "False", *([] if default else [""])]
+    choices = sorted({"true", "false", "True", "False", default})
     return DeclareLaunchArgument(
         name, default_value=default, description=description, choices=choices
     )
@@ -49,8 +55,10 @@ def nodes(context):
     overrides = {
         name: arguments[name].lower() == "true"
         for name in ("use_sim_time", "dry_run")
-        if arguments[name]
+        if arguments[name] != AS_IN_FILE
     }
+    if arguments["state_dir"] != AS_IN_FILE:
+        overrides["state_dir"] = arguments["state_dir"]
 
     def team_node(name, switch_name, respawn):
         return Node(

@@ -1,0 +1,147 @@
+"""What scripts/demo runs: start the three nodes, follow the true poses, and draw the outcome."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import click
+import numpy as np
+import rclpy
+from ament_index_python import get_package_prefix
+from nav_msgs.msg import Odometry
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from channel_gp_ros.cli.demo import _print_latest, _print_outcome
+from channel_gp_ros.cli.flight import Flight, agents_of
+from channel_gp_ros.cli.outputs import check_outputs, picture_format
+from channel_gp_ros.cli.plan_text import ber_text
+from channel_gp_ros.cli.plots.canvas import save_figure
+from channel_gp_ros.cli.plots.mission import mission_figure
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.formats.team_file import read_parameters
+from channel_gp_ros.packaged import packaged_file
+from channel_gp_ros.sim.scenario import STARTS_M, mission
+from channel_gp_ros.team.topics import stamp_s
+
+NODES = ("fleet_sim", "channel_learner", "relay_planner")
+TEAM_FILE = packaged_file("config/mission.yaml")
+SECONDS_PER_LINE = 15
+PATIENCE_S = 60
+
+
+@click.command()
+@click.argument("picture", type=click.Path(path_type=Path), default="channel-gp-demo.png")
+def main(picture):
+    """Run the simulated mission on three ROS nodes, and draw it to PICTURE."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        picture_format(picture)
+        check_outputs([picture])
+        scenario = mission(read_parameters(TEAM_FILE, "fleet_sim")["sim.seed"])
+    except InputError as error:
+        raise click.ClickException(str(error)) from None
+    with running_nodes() as check_nodes:
+        click.echo("A scout drives into a depot. Three relays learn the channel and follow it.\n")
+        flight = follow(scenario, check_nodes)
+    save_figure(mission_figure(flight), picture)
+    print_recovery(flight)
+    _print_outcome(flight, [picture], as_json=False)
+
+
+@contextmanager
+def running_nodes():
+    """Start the nodes, and give a function that raises if one of them has died."""
+    folder = Path(get_package_prefix("channel_gp_ros"), "lib/channel_gp_ros")
+    processes = {}
+
+    def check():
+        for name, process in processes.items():
+            if process.poll() is not None:
+                log.seek(0)
+                raise click.ClickException(
+                    f"{name} has died. The nodes said:\n{log.read()[-3000:]}"
+                )
+
+    with tempfile.TemporaryFile("a+") as log:
+        try:
+            for name in NODES:
+                command = [folder / name, "--ros-args", "--params-file", TEAM_FILE]
+                processes[name] = subprocess.Popen(command, stdout=log, stderr=log)
+                click.echo(f"started {name} (process {processes[name].pid})")
+            click.echo(f"on this computer only, in ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}\n")
+            yield check
+        finally:
+            stop(processes.values())
+
+
+def stop(processes):
+    for process in processes:
+        process.terminate()
+    for process in processes:
+        try:
+            process.wait(timeout=5)
+        except subprocess.TimeoutExpired:
+            process.kill()
+
+
+def follow(scenario, check_nodes):
+    """Record where everyone truly is, once a simulated second, from the scout's start."""
+    times_s, teams_m, start_s = [], [], None
+    for time_s, xy_m in true_positions(agents_of(scenario), check_nodes):
+        if start_s is None and xy_m[scenario.destination] != STARTS_M[scenario.destination]:
+            start_s = time_s
+        if start_s is None or time_s - start_s < len(times_s):
+            continue
+        times_s.append(time_s - start_s)
+        teams_m.append(list(xy_m.values()))
+        if len(times_s) % SECONDS_PER_LINE == 1:
+            ends = [0, -1] if len(times_s) > 1 else [0]
+            _print_latest(Flight(scenario, np.array(times_s)[ends], np.array(teams_m)[ends]))
+        if times_s[-1] >= scenario.duration_s:
+            break
+    return Flight(scenario, np.array(times_s), np.array(teams_m))
+
+
+def true_positions(agents, check_nodes):
+    """The simulated time and everyone's position, for each true pose of the last agent."""
+    xy_m, stamps_s = {name: STARTS_M[name] for name in agents}, {}
+
+    def take(name, odometry):
+        position = odometry.pose.pose.position
+        xy_m[name], stamps_s[name] = (position.x, position.y), stamp_s(odometry.header)
+
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node, executor = rclpy.create_node("demo"), SingleThreadedExecutor()
+        executor.add_node(node)
+        for name in agents:
+            node.create_subscription(Odometry, f"/{name}/ground_truth", partial(take, name), 10)
+        heard_s = time.monotonic()
+        while time.monotonic() - heard_s < PATIENCE_S:
+            check_nodes()
+            executor.spin_once(timeout_sec=0.2)
+            if agents[-1] in stamps_s:
+                heard_s = time.monotonic()
+                yield stamps_s.pop(agents[-1]), xy_m
+        raise click.ClickException("no word from fleet_sim: does a firewall block UDP on loopback?")
+    finally:
+        rclpy.try_shutdown()
+
+
+def print_recovery(flight):
+    worst = int(np.argmax(flight.ber))
+    click.echo(
+        f"\nThe true BER fell from {ber_text(flight.ber[worst])} at {flight.time_s[worst]:.0f} s "
+        f"to {ber_text(flight.ber[-1])} at the end."
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,168 @@
+"""Learner, planner and simulated fleet together, through restarts and a cut network."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from channel_gp_ros.msg import ModelSnapshot, RelayPlan
+from ros_harness import LATCHED
+from std_msgs.msg import Float64
+
+PARTITION_S = 10
+
+# A scout stands behind two walls of the depot, and the relay is still beside the base.
+TEAM = {
+    "use_sim_time": True,
+    "agents": ["base", "relay", "scout"],
+    "source": "base",
+    "destination": "scout",
+    "relays": ["relay"],
+    "wait_for_map": True,
+    "resolution_m": 2.0,
+    "refit_period_s": 0.5,
+    "sim.speedup": 5.0,
+    "agent.base.position": [3.0, 8.0],
+    "agent.relay.sim.start": [6.0, 10.0],
+    "agent.scout.sim.start": [30.0, 20.0],
+}
+
+
+def wait_for_ber_to_fall(ros, true_ber):
+    ros.wait_until(lambda: true_ber, "the true BER")
+    ros.wait_until(lambda: true_ber[-1].data < true_ber[0].data / 10, "the true BER to fall")
+
+
+def test_the_true_ber_falls_and_either_node_may_start_first_or_restart(ros, tmp_path):
+    team = TEAM | {"state_dir": str(tmp_path)}
+    true_ber = ros.listen(Float64, "/scout/true_ber")
+    plans = ros.listen(RelayPlan, "/relay_plan", LATCHED)
+    models = ros.listen(ModelSnapshot, "/channel_model", LATCHED)
+    planner = ros.start("relay_planner", team)
+    ros.start("fleet_sim", team)
+    ros.wait_until(lambda: plans and "channel model" in plans[-1].problem, "the planner to wait")
+    learner = ros.start("channel_learner", team)
+    wait_for_ber_to_fall(ros, true_ber)
+
+    def wait_for_new_plan():
+        plans.clear()
+        ros.wait_until(lambda: plans and plans[-1].goals, "a plan")
+
+    learner.kill()
+    wait_for_new_plan()
+    count_before = models[-1].reading_count
+    ros.start("channel_learner", team)
+    ros.wait_until(lambda: models[-1].reading_count > count_before + 30, "the learner to resume")
+
+    planner.kill()
+    ros.spin_for(0.2)
+    ros.start("relay_planner", team)
+    wait_for_new_plan()
+    ros.wait_for_diagnostic("relay: arrived")
+
+
+class Network:
+    """Hosts on one switch, all in network namespaces of this test's own, with no way out."""
+
+    def __init__(self):
+        self._names = []
+        self._switch = f"channel-gp-{os.getpid()}-switch"
+
+    def add_switch(self):
+        self._add_namespace(self._switch)
+        self._ip(self._switch, "link add switch up type bridge mcast_snooping 0")
+
+    def remove(self):
+        for name in self._names:
+            subprocess.run(["ip", "netns", "delete", name], check=False)
+
+    def add_host(self, host):
+        """Give the words that run a command on the new host."""
+        name = self._switch.replace("switch", host)
+        self._add_namespace(name)
+        self._ip(self._switch, f"link add {host} type veth peer name eth0 netns {name}")
+        self._ip(self._switch, f"link set {host} master switch up")
+        self._ip(name, f"address add 10.0.0.{len(self._names)}/24 dev eth0")
+        self._ip(name, "link set lo up")
+        self._ip(name, "link set eth0 up")
+        self._ip(name, "route add default dev eth0")
+        return [
+            *("ip", "netns", "exec", name, "env", "ROS_LOCALHOST_ONLY=0"),
+            "ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET",
+            # Shared memory would carry messages past the cut.
+            "FASTDDS_BUILTIN_TRANSPORTS=UDPv4",
+        ]
+
+    def connect(self, host, connected):
+        """Drop all of a host's packets, without its noticing, or pass them again."""
+        self._ip(self._switch, f"link set {host} {'master switch' if connected else 'nomaster'}")
+
+    def _add_namespace(self, name):
+        subprocess.run(["ip", "netns", "add", name], check=True, capture_output=True, text=True)
+        self._names.append(name)
+
+    def _ip(self, namespace, words):
+        command = ["ip", "-netns", namespace, *words.split()]
+        subprocess.run(command, check=True, capture_output=True, text=True)
+
+
+# Prints what one host hears, since the test itself is outside the network.
+OBSERVER = """
+import rclpy
+from std_msgs.msg import Float64
+from channel_gp_ros.msg import ModelSnapshot
+
+rclpy.init()
+node = rclpy.create_node("observer")
+node.create_subscription(Float64, "/scout/true_ber", lambda m: print("ber", m.data), 10)
+node.create_subscription(
+    ModelSnapshot, "/channel_model", lambda m: print("model", m.reading_count), 1
+)
+rclpy.spin(node)
+"""
+
+
+@pytest.fixture
+def network():
+    network = Network()
+    try:
+        try:
+            network.add_switch()
+        except (FileNotFoundError, subprocess.CalledProcessError) as error:
+            pytest.skip(f"needs iproute2 and the right to make network namespaces: {error}")
+        yield network
+    finally:
+        network.remove()
+
+
+def test_a_partition_heals_by_itself(network, ros):
+    on = {host: network.add_host(host) for host in ("fleet", "learner", "planner")}
+    observer = ros.run([*on["fleet"], sys.executable, "-c", OBSERVER], name="observer")
+
+    def heard(word):
+        lines = [line.split() for line in observer.output.split("\n")[:-1]]
+        return [float(line[1]) for line in lines if line[:1] == [word]]
+
+    # On the wall clock the planner lives through the cut, rather than standing still with
+    # /clock. Meanwhile the scout drives off, so the relay is left in the wrong place.
+    team = TEAM | {"use_sim_time": False, "sim.speedup": 1.0, "sim.speed_m_s": 3.0}
+    team["agent.scout.sim.start"] = [6.0, 6.0]
+    team["agent.scout.sim.route"] = [4.5, 12.0, 4.5, 20.0, 30.0, 20.0]
+    ros.start("fleet_sim", team, prefix=on["fleet"])
+    ros.start("channel_learner", team, prefix=on["learner"])
+    planner = ros.start("relay_planner", team, prefix=on["planner"])
+    ros.wait_until(lambda: "relay to (" in planner.output and any(heard("model")), "a goal")
+
+    for host in on:
+        network.connect(host, False)
+    ros.spin_for(1)
+    models_before = heard("model")
+    ros.spin_for(PARTITION_S - 1)
+    assert heard("model") == models_before
+    ros.wait_until(lambda: "no pose from 'relay'" in planner.output, "the loss to be noticed")
+    ber_when_cut_off = heard("ber")[-1]
+
+    for host in on:
+        network.connect(host, True)
+    ros.wait_until(lambda: heard("model")[-1] > models_before[-1] + 30, "learning to go on")
+    ros.wait_until(lambda: heard("ber")[-1] < ber_when_cut_off / 10, "the relay to help")

@@ -1,0 +1,35 @@
+"""The package lists agree with the code. `scripts/test --installs` tries real installs."""
+
+import re
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+from test_layers import IMPORTS, NAME, ROS_MODULE
+
+ROOT = Path(__file__).resolve().parents[1]
+DECLARED = {item.text for item in ElementTree.parse(ROOT / "package.xml").getroot()}
+THIRD_PARTY = {name.split(".")[0] for names in IMPORTS.values() for name in names}
+THIRD_PARTY -= {NAME, *sys.stdlib_module_names}
+ROS_PACKAGES = {name for name in THIRD_PARTY if ROS_MODULE.match(name) or "_interfaces" in name}
+
+# rosdep has no apt package for these, so no node may need them.
+ONLY_FOR_BAGS = {"rosbags", "lz4", "backports", "compression"}
+PIP_NAMES = {"PIL": "pillow", "yaml": "pyyaml", "mpl_toolkits": "matplotlib"}
+
+
+def test_package_xml_names_all_that_the_code_imports():
+    libraries = THIRD_PARTY - ROS_PACKAGES - ONLY_FOR_BAGS - {"mpl_toolkits"}
+    assert (ROS_PACKAGES | {f"python3-{name.lower()}" for name in libraries}) - DECLARED == set()
+
+
+def test_setup_py_names_all_that_the_library_imports():
+    required = set(re.findall(r'^ +"(\w+)', (ROOT / "setup.py").read_text().lower(), re.M))
+    imported = {PIP_NAMES.get(name, name) for name in THIRD_PARTY - ROS_PACKAGES - {"compression"}}
+    assert imported - required == set()
+
+
+def test_every_node_is_installed_as_an_executable():
+    (listed,) = re.findall(r"foreach\(node (.*)\)", (ROOT / "CMakeLists.txt").read_text())
+    sources = (ROOT / NAME / "nodes").glob("*.py")
+    assert set(listed.split()) == {path.stem for path in sources if "def main(" in path.read_text()}
