@@ -18,7 +18,7 @@ from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from channel_gp_ros.cli.demo import _print_latest, _print_outcome
+from channel_gp_ros.cli.demo import print_latest, print_outcome
 from channel_gp_ros.cli.flight import Flight, agents_of
 from channel_gp_ros.cli.outputs import check_outputs, picture_format
 from channel_gp_ros.cli.plan_text import ber_text
@@ -52,7 +52,7 @@ def main(picture):
         flight = follow(scenario, check_nodes)
     save_figure(mission_figure(flight), picture)
     print_recovery(flight)
-    _print_outcome(flight, [picture], as_json=False)
+    print_outcome(flight, [picture], as_json=False)
 
 
 @contextmanager
@@ -103,7 +103,7 @@ def follow(scenario, check_nodes):
         teams_m.append(list(xy_m.values()))
         if len(times_s) % SECONDS_PER_LINE == 1:
             ends = [0, -1] if len(times_s) > 1 else [0]
-            _print_latest(Flight(scenario, np.array(times_s)[ends], np.array(teams_m)[ends]))
+            print_latest(Flight(scenario, np.array(times_s)[ends], np.array(teams_m)[ends]))
         if times_s[-1] >= scenario.duration_s:
             break
     return Flight(scenario, np.array(times_s), np.array(teams_m))

@@ -17,6 +17,7 @@ from tqdm import tqdm
 from channel_gp_ros.progress import Progress
 
 _BAR_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+_QUIET_S = 0.5
 _LOG_PERIOD_S = 5.0
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
@@ -53,7 +54,7 @@ def progress_bar() -> Iterator[Progress]:
         yield _logged_progress()
         return
     with tqdm(
-        total=1.0, file=sys.stderr, bar_format=_BAR_FORMAT, leave=False, miniters=0, delay=0.5
+        total=1.0, file=sys.stderr, bar_format=_BAR_FORMAT, leave=False, miniters=0, delay=_QUIET_S
     ) as bar:
 
         def show(step: str, share_done: float) -> None:

@@ -49,12 +49,12 @@ def demo(output: Path, animation: Path | None, seed: int, as_json: bool) -> None
             flight = _fly(mission(seed), lambda so_far: progress("driving", _share_done(so_far)))
     else:
         click.echo("A scout drives into a depot. Three relays learn the channel and follow it.\n")
-        flight = _fly(mission(seed), _print_latest)
+        flight = _fly(mission(seed), print_latest)
     save_figure(mission_figure(flight), output)
     if animation:
         with progress_bar() as progress:
             save_animation(flight, animation, progress)
-    _print_outcome(flight, [output, animation] if animation else [output], as_json)
+    print_outcome(flight, [output, animation] if animation else [output], as_json)
 
 
 def _fly(scenario: Mission, watch: Callable[[Flight], None]) -> Flight:
@@ -73,7 +73,8 @@ def _share_done(flight: Flight) -> float:
     return float(flight.time_s[-1]) / flight.mission.duration_s
 
 
-def _print_latest(flight: Flight) -> None:
+def print_latest(flight: Flight) -> None:
+    """Print the last step as a table row, with the headings if it is also the first."""
     if len(flight.time_s) == 1:
         _print_line("time", *agents_of(flight.mission)[1:], "true BER", "if parked")
     _print_line(
@@ -88,7 +89,8 @@ def _print_line(time: str, *cells: str) -> None:
     click.echo(f"{time:>5}" + "".join(f"{cell:>11}" for cell in cells))
 
 
-def _print_outcome(flight: Flight, files: list[Path], as_json: bool) -> None:
+def print_outcome(flight: Flight, files: list[Path], as_json: bool) -> None:
+    """Compare the whole flight with leaving the relays at the base."""
     outcomes = {
         name: {"median_ber": np.median(ber), "last_ber": ber[-1], "outage": outage_share(ber)}
         for name, ber in (("planned", flight.ber), ("parked", flight.parked_ber))

@@ -39,7 +39,7 @@ def fit(
             if data
             else Campaign(Readings.concatenate([]), Remarks())
         )
-        model = recipe.fit(campaign.readings, progress)
+        model = recipe.fit(campaign.readings, progress, data)
     save_model(model, output)
 
     if as_json:

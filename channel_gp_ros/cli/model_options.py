@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import click
@@ -14,6 +15,7 @@ from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
 from channel_gp_ros.cli.values import POSITIVE, SEED, Numbers
+from channel_gp_ros.errors import InputError
 from channel_gp_ros.progress import Progress
 
 
@@ -24,8 +26,15 @@ class Recipe:
     method: str
     settings: FitSettings
 
-    def fit(self, readings: Readings, progress: Progress) -> ChannelModel:
-        return methods.fit(readings, self.method, self.settings, progress)
+    def fit(
+        self, readings: Readings, progress: Progress, sources: Sequence[Path] = ()
+    ) -> ChannelModel:
+        """Learn a model. A refusal names the files that the readings came from."""
+        try:
+            return methods.fit(readings, self.method, self.settings, progress)
+        except InputError as error:
+            files = ", ".join(map(str, sources))
+            raise InputError(f"{files}: {error}" if files else str(error)) from None
 
 
 def model_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -61,6 +70,7 @@ def model_options(command: Callable[..., None]) -> Callable[..., None]:
         **others: Any,
     ) -> None:
         settings = FitSettings(PathLossPrior(*prior) if prior else None, forgetting_time, seed)
+        methods.find_method(method, settings)  # refuses a mismatch before any data is read
         command(recipe=Recipe(method, settings), **others)
 
     return gathered

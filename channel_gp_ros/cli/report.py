@@ -71,7 +71,7 @@ def report(
     with progress_bar() as progress:
         campaign = load_campaign(data, data_options, progress)
         unseen = load_campaign([test], data_options, progress).readings if test else None
-        inquiry = Inquiry(campaign, recipe, request, occupancy, origins, unseen)
+        inquiry = Inquiry(data, campaign, recipe, request, occupancy, origins, unseen)
         if export:
             check_output_folder(export)
         if export and export.exists():

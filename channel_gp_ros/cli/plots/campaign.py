@@ -23,11 +23,11 @@ from channel_gp_ros.cli.plots.canvas import (
     label,
     new_figure,
 )
-from channel_gp_ros.cli.plots.maps import add_scale, map_panels, name_place
+from channel_gp_ros.cli.plots.maps import add_scale, map_panels, name_places
+from channel_gp_ros.cli.power_map import frame_around
 from channel_gp_ros.cli.reporting.held_out import Trial
 from channel_gp_ros.cli.reporting.radios import Radio
 from channel_gp_ros.planning.occupancy import OccupancyMap
-from channel_gp_ros.planning.settings import Bounds
 
 _MOST_DOTS = 20_000
 _MOST_PREDICTIONS = 3_000
@@ -36,11 +36,10 @@ _NEAREST_M = 0.1
 
 
 @house_style()
-def survey_figure(
-    radios: Sequence[Radio], bounds_m: Bounds, occupancy: OccupancyMap | None
-) -> Figure:
+def survey_figure(radios: Sequence[Radio], occupancy: OccupancyMap | None) -> Figure:
     """Where each radio was and, if any of them was unsure of that, by how much."""
     places = Places.concatenate([radio.links.tx for radio in radios])
+    bounds_m = frame_around(places.xy_m)
     places = places[_sample(len(places))]
     titles = ["Where the radios were"] + ["How sure they were"] * bool(places.std_m.any())
     figure, panels = map_panels(bounds_m, occupancy, titles)
@@ -69,9 +68,15 @@ def path_loss_figure(readings: Readings, model: ChannelModel) -> Figure:
     ):
         if rows.any():
             axes.scatter(
-                distance_m[rows], shown.rssi_dbm[rows], 8, colour, marker, alpha=opacity, lw=0
+                distance_m[rows],
+                shown.rssi_dbm[rows],
+                8,
+                colour,
+                marker=marker,
+                alpha=opacity,
+                lw=0,
             )
-            axes.scatter([], [], 14, colour, marker, label=name)
+            axes.scatter([], [], 14, colour, marker=marker, label=name)
 
     ends_m = np.array([distance_m.min() / 1.1, distance_m.max() * 1.1])
     law_dbm = learnt.l0_dbm - 10 * learnt.path_loss_exponent * np.log10(ends_m)
@@ -142,11 +147,10 @@ def _draw_radios(axes: Axes, radios: Sequence[Radio]) -> None:
             keys.append((axes.scatter([], [], 20, color=colour), name))
     if still:
         xy_m = np.array([np.median(radio.links.tx.xy_m, axis=0) for radio in still])
-        marks = axes.scatter(*xy_m.T, 55, INK, "^", edgecolors="white", lw=0.6, zorder=5)
+        marks = axes.scatter(*xy_m.T, 55, INK, marker="^", edgecolors="white", lw=0.6, zorder=5)
         keys.append((marks, "stood still"))
         if len(still) <= _MOST_NAMES:
-            for radio, place_m in zip(still, xy_m, strict=True):
-                name_place(axes, place_m, radio.name)
+            name_places(axes, xy_m, [radio.name for radio in still])
     axes.legend(
         *zip(*keys, strict=True), loc="upper left", bbox_to_anchor=(1, 1), frameon=False,
         fontsize=8, handletextpad=0.1, borderaxespad=0,

@@ -22,6 +22,7 @@ from channel_gp_ros.planning.settings import Bounds
 _PAGE_WIDTH_IN = 9.6
 _WIDE_ASPECT = 0.45  # flatter maps stand above one another, not side by side
 _WALL_RGBA, _UNKNOWN_RGBA = (20, 24, 32, 255), (238, 240, 243, 255)
+_NAME_SHARES = (0.15, 0.035)  # about a name's width and height, over a map's width
 _MOST_FLOOR_PIXELS = 1_500
 
 
@@ -52,19 +53,32 @@ def add_scale(axes: Axes, colours: ScalarMappable, unit: str) -> None:
     axes.figure.colorbar(colours, cax=axes.inset_axes((1 + width, 0, width, 1)), label=unit)
 
 
-def name_place(axes: Axes, xy_m: Floats, name: str) -> None:
-    """Write a name over a place so that it reads on any colour and stays within the map."""
+def name_place(axes: Axes, xy_m: Floats, name: str, below: bool = False) -> None:
+    """Write a name by a place so that it reads on any colour and stays within the map."""
     share = (xy_m[0] - axes.get_xlim()[0]) / np.ptp(axes.get_xlim())
     axes.annotate(
         label(name),
         (xy_m[0], xy_m[1]),
-        xytext=(0, 7),
+        xytext=(0, -14 if below else 7),
         textcoords="offset points",
         ha="left" if share < 0.15 else "right" if share > 0.85 else "center",
         fontsize=8,
         zorder=8,
         path_effects=[withStroke(linewidth=2.5, foreground="white")],
     ).set_in_layout(False)
+
+
+def name_places(axes: Axes, xy_m: Floats, names: Sequence[str]) -> None:
+    """Name several places: above each, else below, and not at all where both are taken."""
+    width_m = np.ptp(axes.get_xlim())
+    taken_m = np.empty((0, 2))
+    for place_m, name in zip(xy_m, names, strict=True):
+        for side in (1, -1):
+            text_m = place_m + np.array([0, side * width_m * _NAME_SHARES[1]])
+            if not (np.abs(taken_m - text_m) < width_m * np.array(_NAME_SHARES)).all(axis=1).any():
+                name_place(axes, place_m, name, below=side < 0)
+                taken_m = np.vstack([taken_m, text_m])
+                break
 
 
 def draw_team(axes: Axes, source_m: Floats, relays_m: Floats, destinations_m: Floats) -> None:
@@ -155,6 +169,5 @@ def _draw_chain(axes: Axes, plan: Plan) -> None:
     for (x_m, y_m), std_m in zip(xy_m, plan.places.std_m, strict=True):
         axes.add_patch(Circle((x_m, y_m), std_m, fc=ORANGE, alpha=0.3, zorder=4))
     draw_team(axes, plan.source.xy_m, plan.relays.xy_m, plan.destinations.xy_m)
-    for row, name in enumerate(node_names(plan)):
-        if not 1 <= row <= plan.relay_count:
-            name_place(axes, xy_m[row], name)
+    names, ends = node_names(plan), [0, *range(1 + plan.relay_count, len(xy_m))]
+    name_places(axes, xy_m[ends], [names[row] for row in ends])

@@ -79,7 +79,11 @@ def _draw_site(axes: Axes, site: Site) -> None:
         axes.plot(*ends_m.T, color=INK, lw=0.6 + wall.loss_db / 6, zorder=3)
     for zone in site.localisation.zones:
         size_m = zone.xmax - zone.xmin, zone.ymax - zone.ymin
-        axes.add_patch(Rectangle(zone[:2], *size_m, fc=ORANGE, alpha=0.1, lw=0, zorder=2))
+        axes.add_patch(
+            Rectangle(
+                zone[:2], *size_m, fill=False, hatch="//", ec=ORANGE, alpha=0.25, lw=0, zorder=2
+            )
+        )
         top_m = np.array([zone.xmin + size_m[0] / 2, zone.ymax - 3.2])
         name_place(axes, top_m, f"position error {zone.std_m:g} m")
     axes.plot([xmin + 2.5, xmin + 7.5], [ymax - 3.5] * 2, color=GREY, lw=1.5, zorder=3)

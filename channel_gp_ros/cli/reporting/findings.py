@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 import click
 import numpy as np
@@ -22,7 +23,6 @@ from channel_gp_ros.cli.reporting.radios import Radio, radio_named, radios_in
 from channel_gp_ros.formats.campaign import Campaign
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
-from channel_gp_ros.planning.settings import Bounds
 from channel_gp_ros.progress import Progress
 
 
@@ -43,7 +43,6 @@ class Findings:
     campaign: Campaign
     radios: list[Radio]
     occupancy: OccupancyMap | None
-    bounds_m: Bounds
     model: ChannelModel
     views: list[View]
     plan: Plan | None
@@ -55,6 +54,7 @@ class Findings:
 class Inquiry:
     """What the user wants to know of a campaign."""
 
+    sources: Sequence[Path]
     campaign: Campaign
     recipe: Recipe
     request: PlanRequest
@@ -75,38 +75,38 @@ class Inquiry:
 
     def answer(self, progress: Progress) -> Findings:
         """Fit, plan, map and test. What the user may have got wrong comes first."""
-        readings, viewpoints = self.campaign.readings, self.viewpoints()
-        model = self.recipe.fit(readings, progress)
-
-        plan, plan_png = None, b""
-        if self.request.source is not None:
-            plan = self.request.plan(model, self.occupancy, progress)
-            power = PowerMap.for_plan(model, plan, self.occupancy, progress)
-            plan_png = render(plan_figure(plan, power, self.occupancy))
-
-        places = Places.concatenate([readings.links.tx, readings.links.rx])
-        bounds_m = self.request.settings.bounds_m
-        ground_m = np.reshape(bounds_m, (2, 2)) if bounds_m else surveyed_ground(places)
-        views = []
-        for (name, viewpoint), stem in zip(
-            viewpoints.items(), file_stems(list(viewpoints)), strict=True
-        ):
-            power = PowerMap.predict(
-                model, viewpoint, frame_around(ground_m, viewpoint.place.xy_m), progress
-            )
-            views.append(View(name, stem, power, render(power_figure(power, name, self.occupancy))))
-
+        viewpoints = self.viewpoints()
+        model = self.recipe.fit(self.campaign.readings, progress, self.sources)
+        plan, plan_png = self._plan(model, progress)
+        views = [
+            self._view(model, name, stem, viewpoints[name], progress)
+            for name, stem in zip(viewpoints, file_stems(list(viewpoints)), strict=True)
+        ]
+        trial = self._trial(model, progress)
         return Findings(
-            self.campaign,
-            self.radios,
-            self.occupancy,
-            frame_around(places.xy_m),
-            model,
-            views,
-            plan,
-            plan_png,
-            self._trial(model, progress),
+            self.campaign, self.radios, self.occupancy, model, views, plan, plan_png, trial
         )
+
+    def _plan(self, model: ChannelModel, progress: Progress) -> tuple[Plan | None, bytes]:
+        if self.request.source is None:
+            return None, b""
+        plan = self.request.plan(model, self.occupancy, progress)
+        power = PowerMap.for_plan(model, plan, self.occupancy, progress)
+        return plan, render(plan_figure(plan, power, self.occupancy))
+
+    def _view(
+        self, model: ChannelModel, name: str, stem: str, viewpoint: Viewpoint, progress: Progress
+    ) -> View:
+        bounds_m = self.request.settings.bounds_m
+        ground_m = np.reshape(bounds_m, (2, 2)) if bounds_m else surveyed_ground(self._places)
+        frame_m = frame_around(ground_m, viewpoint.place.xy_m)
+        power = PowerMap.predict(model, viewpoint, frame_m, progress)
+        return View(name, stem, power, render(power_figure(power, name, self.occupancy)))
+
+    @cached_property
+    def _places(self) -> Places:
+        links = self.campaign.readings.links
+        return Places.concatenate([links.tx, links.rx])
 
     def _viewpoint(self, origin: str) -> Viewpoint:
         height_m = self.request.settings.height_m
@@ -114,7 +114,7 @@ class Inquiry:
         if point is None or any(radio.name == origin for radio in self.radios):
             return radio_named(self.radios, origin).viewpoint(height_m)
         if height_m is None:
-            height_m = float(np.median(np.hstack([radio.links.tx.z_m for radio in self.radios])))
+            height_m = float(np.median(self._places.z_m))
         return Viewpoint(endpoints((point,), height_m), height_m)
 
     def _trial(self, model: ChannelModel, progress: Progress) -> Trial | None:

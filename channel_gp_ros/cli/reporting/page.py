@@ -116,7 +116,7 @@ def _survey(findings: Findings) -> list[Element]:
             f"{np.mean(std_m > 0):.0%} of the readings state a position error: typically "
             f"{_metres(np.median(std_m[std_m > 0]))} per axis, at most {_metres(std_m.max())}."
         )
-    png = render(survey_figure(findings.radios, findings.bounds_m, findings.occupancy))
+    png = render(survey_figure(findings.radios, findings.occupancy))
     return [tag("p", sureness), picture(png, "Map of the places where readings were taken")]
 
 
