@@ -10,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
+from rclpy.task import Future
 
 from benchmarks.ros_load.traffic import DEPTH, ROBOTS
 from channel_gp_ros.nodes.base import Executor
@@ -40,6 +41,10 @@ class EmptySubscriber(Node):
 
 if __name__ == "__main__":
     rclpy.init()
-    with suppress(KeyboardInterrupt, ExternalShutdownException):
-        rclpy.spin(EmptySubscriber(), Executor())
+    executor = Executor()
+    executor.add_node(node := EmptySubscriber())
+    with suppress(KeyboardInterrupt, ExternalShutdownException, RuntimeError):
+        while rclpy.ok():  # as our nodes spin
+            executor.spin_until_future_complete(Future(), timeout_sec=0.2)
+    node.destroy_node()
     rclpy.try_shutdown()

@@ -85,18 +85,19 @@ def endurance(duration_s: float) -> list[Result]:
 
 def top_rate(repeats: int) -> Result:
     """Compare the learner, journalling and refitting, with a node that does nothing."""
-    pairs = [(_ramp(learning=True), _ramp(learning=False)) for _ in range(repeats)]
-    learner, empty = (statistics.median(rates) for rates in zip(*pairs, strict=True))
+    rounds = [(*_ramp(learning=True), *_ramp(learning=False)) for _ in range(repeats)]
+    learner, _, empty, sent = (statistics.median(rates) for rates in zip(*rounds, strict=True))
     return Result(
         "the learner's top rate, as a share of an empty subscriber's",
-        f"{learner / empty:.0%} ({learner:,.0f} against {empty:,.0f} messages a second)",
+        f"{learner / empty:.0%} ({learner:,.0f} against {empty:,.0f} messages a second; "
+        f"the sender reached {sent:,.0f})",
         "60%",
         learner / empty >= 0.6,
     )
 
 
-def _ramp(*, learning: bool) -> float:
-    """Send ever faster until the subscriber's rate stops rising, and give its best."""
+def _ramp(*, learning: bool) -> tuple[float, float]:
+    """Send ever faster until the subscriber's rate stops rising; give its best and the sender's."""
     with _domain() as ros:
         if learning:
             ros.start("channel_learner", {"agents": ROBOTS, "state_dir": str(ros.folder)})
@@ -118,7 +119,9 @@ def _ramp(*, learning: bool) -> float:
                 rate = _messages_per_s(reports[-_WINDOW_REPORTS - 1 :])
                 improved_s = time.monotonic() if rate > 1.02 * best else improved_s
                 best = max(best, rate)
-        return best
+    times_s = np.array(traffic.times_s)
+    in_window = np.searchsorted(times_s, times_s + _WINDOW_REPORTS) - np.arange(len(times_s))
+    return best, in_window.max() * MESSAGES_PER_ROUND / _WINDOW_REPORTS
 
 
 def _messages_per_s(reports: list[Any]) -> float:

@@ -54,7 +54,6 @@ class TeamNode(Node):
         # decide what there is to declare.
         self._given = {key: item.value for key, item in self._parameter_overrides.items()}
         check_names(self._given, ALL_SETTINGS)
-        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self.team = self.settings(TeamSettings)
         self.diagnostics = Diagnostics(self)
 
@@ -78,7 +77,8 @@ class TeamNode(Node):
 
     def every(self, period_s: float, callback: Callable[[], None]) -> Any:
         """Start a timer on the wall clock, which fires even while there is no `/clock`."""
-        return self.create_timer(period_s, callback, clock=self._steady_clock)
+        # A clock each: EventsExecutor complains of many timers on one.
+        return self.create_timer(period_s, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def spin_until(self, condition: Callable[[], Any], timeout_s: float = math.inf) -> None:
         """Serve callbacks until the condition holds. For `close`; never call it in a callback."""
