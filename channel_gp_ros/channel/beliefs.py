@@ -63,7 +63,7 @@ def first_guess(
         "length0": Belief(length_m, 1.2),
         # Without this short scale, dense logging would pull the first one down to centimetres.
         "variance1": Belief(spread_db2 / 10, 2.0),
-        "length1": Belief(3 * cell_m, 0.7),
+        "length1": Belief(2 * cell_m, 0.7),
         "fading": Belief(spread_db2 / 10, 2.0),
         "jitter": _jitter_belief(groups, spread_db2),
         "blur": Belief(max(slope, 1.5) ** 2, 0.5),

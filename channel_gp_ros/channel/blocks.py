@@ -17,8 +17,6 @@ from scipy.linalg import lapack
 from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.channel.links import Links
 
-BLOCK_SIZE = 128
-
 
 def split_evenly(points: Floats, most: int) -> list[Ints]:
     """Split the rows of (N, D) points into compact parts of nearly equal size."""
@@ -36,7 +34,7 @@ def split_evenly(points: Floats, most: int) -> list[Ints]:
     return parts
 
 
-def nearby_links(links: Links, most: int = BLOCK_SIZE) -> list[Ints]:
+def nearby_links(links: Links, most: int = 128) -> list[Ints]:
     """Split links into blocks of similar ones, whichever way each points."""
     half_m = (links.tx.xy_m - links.rx.xy_m) @ np.array([0.5, 0.5j])
     undirected_m = half_m**2 / np.maximum(np.abs(half_m), 1e-9)  # doubles the bearing

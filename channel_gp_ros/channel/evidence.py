@@ -15,7 +15,7 @@ from channel_gp_ros.arrays import Bools, Floats
 from channel_gp_ros.channel.blocks import Cavity
 from channel_gp_ros.channel.merging import Groups
 
-_WILD_SIGMAS = 3.5
+_WILD_SIGMAS = 5.0  # real fading has heavy tails, which a lower threshold would cut off
 _TRUSTED_COUNT = 3
 _STRAY_LOSS = 0.01  # chance that a reading is reported below the floor although the link is good
 _LEAST_HEARD_SHARE = 0.05
@@ -65,6 +65,16 @@ def judge(
         variance_db2[unheard] = 1 / (new + old)
         value_dbm[unheard] = (new * bound.value_dbm + old * last.value_dbm) / (new + old)
     return Evidence(value_dbm, variance_db2)
+
+
+def has_settled(before: Evidence, after: Evidence, cavity: Cavity) -> bool:
+    """Whether the revision moved next to no group's level by much of the doubt about it."""
+    shifts = [
+        (evidence.value_dbm - cavity.mean_dbm) / (evidence.variance_db2 + cavity.variance_db2)
+        for evidence in (before, after)
+    ]
+    moved_sigmas = np.abs(shifts[1] - shifts[0]) * np.sqrt(cavity.variance_db2)
+    return bool(np.count_nonzero(moved_sigmas > 0.2) <= len(moved_sigmas) // 5000)
 
 
 def leave_one_out(evidence: Evidence, alpha: Floats, precision: Floats) -> Cavity:

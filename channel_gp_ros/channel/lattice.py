@@ -57,7 +57,7 @@ def site_lattices(links: Links) -> tuple[Lattice, Lattice]:
     most_nodes = np.clip(len(links) / _LINKS_PER_NODE, *_NODE_RANGE)
     # Starting from a power of two, a growing survey keeps its lattice for a while.
     spacing_m = float(2 ** np.ceil(np.log2(max(np.ptp(ends_m, axis=0).max(), 1.0))))
-    finest_m = max(float(np.median(links.distance_m)) / 8, 0.25)
+    finest_m = max(float(np.median(links.distance_m)) / 3, 0.25)
     while (finer_m := spacing_m / 2**0.5) > finest_m:
         if len(Lattice.around(ends_m, finer_m).nodes) > most_nodes:
             break

@@ -13,7 +13,7 @@ import numpy as np
 
 from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.channel.beliefs import Belief
-from channel_gp_ros.channel.blocks import BLOCK_SIZE, nearby_links
+from channel_gp_ros.channel.blocks import nearby_links
 from channel_gp_ros.channel.kernels import LinkKernel
 from channel_gp_ros.channel.likelihood import BlockLikelihood
 from channel_gp_ros.channel.links import Links
@@ -25,6 +25,8 @@ _ENOUGH_GAIN = 0.5  # of log posterior, expected from the next step
 _LONGEST_STEP = 1.2  # in the logarithm of a hyperparameter
 _MOST_GROUPS = 6_000
 _DENSITIES = 3
+# Correlation across blocks is credited to the site term, so smaller blocks would inflate it.
+_BLOCK_SIZE = 256
 
 
 def learn(
@@ -74,13 +76,13 @@ def learning_blocks(links: Links, seed: int) -> list[Ints]:
     blocks from ever denser thinnings.
     """
     if len(links) <= _MOST_GROUPS:
-        return nearby_links(links)
+        return nearby_links(links, _BLOCK_SIZE)
     share = _MOST_GROUPS // _DENSITIES
     unused = np.random.default_rng(seed).permutation(len(links))
     chosen: list[Ints] = []
     for size in np.geomspace(share, len(links), _DENSITIES).astype(int):
-        blocks = nearby_links(links[unused[:size]])
-        picks = np.unique(np.linspace(0, len(blocks) - 1, share // BLOCK_SIZE + 1).astype(int))
+        blocks = nearby_links(links[unused[:size]], _BLOCK_SIZE)
+        picks = np.unique(np.linspace(0, len(blocks) - 1, share // _BLOCK_SIZE + 1).astype(int))
         chosen += [unused[blocks[pick]] for pick in picks]
         unused = unused[~np.isin(unused, np.concatenate(chosen))]
     return chosen

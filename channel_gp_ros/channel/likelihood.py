@@ -13,6 +13,7 @@ from channel_gp_ros.channel.blocks import Block, BlockSolution, Cavity
 from channel_gp_ros.channel.evidence import (
     Evidence,
     first_evidence,
+    has_settled,
     is_unheard,
     judge,
     leave_one_out,
@@ -30,7 +31,6 @@ from channel_gp_ros.channel.process import Process
 
 _LOG_LENGTH_STEP = 0.01
 _MOST_REVISIONS = 8
-_SETTLED_SHARE = 0.05
 
 
 class BlockLikelihood:
@@ -50,29 +50,20 @@ class BlockLikelihood:
         self._cavity: Cavity | None = None
 
     def settle(self, process: Process) -> Evidence:
-        """Revise the evidence until it agrees with itself; the variance is that of the whole group."""
+        """Revise the evidence until it agrees with itself, and add each group's own variance."""
         shadowing = [process.kernel.gram(ends).astype(np.float32) for ends in self._ends]
-        own_db2 = process.own_variance_db2(self._features, self._distance)
         for _ in range(_MOST_REVISIONS):
-            solution = self._solve(process, shadowing)
-            diagonal = np.empty(len(self._groups))
-            for index, block in enumerate(self._blocks):
-                diagonal[block.rows] = solution.precision_diagonal(index)
-            before = self._evidence
-            self._note_cavity(solution.alpha, diagonal)
-            self._revise(process)
-            pull = [e.value_dbm - self._cavity.mean_dbm for e in (before, self._evidence)]
-            moved = pull[0] / (before.variance_db2 + self._cavity.variance_db2) - pull[1] / (
-                self._evidence.variance_db2 + self._cavity.variance_db2
-            )
-            moved = np.abs(moved) * np.sqrt(self._cavity.variance_db2)
-            if np.mean(moved > 0.3) < 2e-4:
+            before, cavity = self._evidence, self._leave_one_out(self._solve(process, shadowing))
+            self._evidence = judge(self._groups, process.jitter_db2, cavity, before)
+            if has_settled(before, self._evidence, cavity):
                 break
+        own_db2 = process.own_variance_db2(self._features, self._distance)
         return Evidence(self._evidence.value_dbm, self._evidence.variance_db2 + own_db2)
 
     def slope(self, process: Process, names: list[str]) -> tuple[Floats, Floats]:
         """Gradient and average information in the logarithms of the named hyperparameters."""
-        self._revise(process)
+        if self._cavity is not None:
+            self._evidence = judge(self._groups, process.jitter_db2, self._cavity, self._evidence)
         changes = [_kernel_derivatives(process.kernel, *both) for both in self._geometry]
         variances = [f"variance{index}" for index in range(len(process.kernel.terms))]
         solution = self._solve(process, (np.sum([c[n] for n in variances], 0) for c in changes))
@@ -99,7 +90,7 @@ class BlockLikelihood:
             pulls[name] += self._features.matrix @ own_shift
             traces[name] += resolved[columns].sum()
 
-        self._note_cavity(alpha, diagonal)
+        self._cavity = leave_one_out(self._evidence, alpha, diagonal)
         pull = np.column_stack([pulls[name] for name in names])
         gradient = (alpha @ pull - [traces[name] for name in names]) / 2
         return gradient, pull.T @ solution.solve(pull) / 2
@@ -120,12 +111,11 @@ class BlockLikelihood:
             self._blocks, covariances, values, process.weight_mean, process.weight_std
         )
 
-    def _note_cavity(self, alpha: Floats, precision: Floats) -> None:
-        self._cavity = leave_one_out(self._evidence, alpha, precision)
-
-    def _revise(self, process: Process) -> None:
-        if self._cavity is not None:
-            self._evidence = judge(self._groups, process.jitter_db2, self._cavity, self._evidence)
+    def _leave_one_out(self, solution: BlockSolution) -> Cavity:
+        diagonal = np.empty(len(self._groups))
+        for index, block in enumerate(self._blocks):
+            diagonal[block.rows] = solution.precision_diagonal(index)
+        return leave_one_out(self._evidence, solution.alpha, diagonal)
 
     def _noise_derivatives(self, process: Process) -> dict[str, Floats]:
         groups = self._groups

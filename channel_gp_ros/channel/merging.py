@@ -14,7 +14,7 @@ from channel_gp_ros.channel.links import Links, Places, Readings
 
 Keys = NDArray[np.uint64]
 
-_CELLS_PER_LINK = 48
+_CELLS_PER_LINK = 16
 _SMALLEST_CELL_M = 2.0**-5
 # Surveys use round coordinates, which must not lie on the edge between two cells.
 _GRID_SHIFT_M = 0.3719

@@ -39,7 +39,9 @@ METHODS: dict[str, Method] = {
         for name, gp in PAPER_GPS.items()
     },
     "frk": Method("fixed rank kriging of Braham et al. 2016", fit_frk, KrigingModel, live=False),
-    "frk-blup": Method("frk with the best linear predictor", fit_frk_blup, KrigingModel, live=False),
+    "frk-blup": Method(
+        "frk with the best linear predictor", fit_frk_blup, KrigingModel, live=False
+    ),
     "frk-plain": Method("frk blind to position error", fit_plain_frk, KrigingModel),
 }
 
@@ -50,6 +52,8 @@ def find_method(name: str, settings: FitSettings) -> Method:
         raise InputError(f"there is no method {name!r}: choose one of {', '.join(METHODS)}")
     if settings.forgetting_time_s is not None and name != DEFAULT_METHOD:
         raise InputError(f"{name} cannot forget: use {DEFAULT_METHOD}, or no forgetting time")
+    if settings.walls is not None and name != DEFAULT_METHOD:
+        raise InputError(f"{name} cannot learn walls: use {DEFAULT_METHOD}, or no map")
     return METHODS[name]
 
 

@@ -20,6 +20,7 @@ from channel_gp_ros.channel.settings import FitSettings
 from channel_gp_ros.channel.survey import Survey
 from channel_gp_ros.channel.trend import MAX_RADIOS
 from channel_gp_ros.channel.ugp import UgpFit
+from channel_gp_ros.channel.walls import Walls
 
 _RELEARN_SHARE = 0.2
 
@@ -53,6 +54,12 @@ class OnlineLearner:
             self._heard += int(np.count_nonzero(~readings.below_floor))
             self._model = None
 
+    def use_walls(self, walls: Walls | None) -> None:
+        """Learn the losses of these walls from now on, or of none. Only `ugp` can."""
+        if self._method == DEFAULT_METHOD:
+            self._settings = replace(self._settings, walls=walls)
+            self._model = self._fit = None
+
     def model(self) -> ChannelModel:
         """The model of all readings so far. Without a prior, too few raise InputError."""
         if self._model is None:
@@ -73,7 +80,7 @@ class OnlineLearner:
     def _is_due_to_relearn(self, last: UgpFit) -> bool:
         groups = self._survey.groups
         new = groups.links[~np.isin(groups.key, self._learnt_keys, assume_unique=True)]
-        known_radios = {"", *last.model.process.basis.radios}
+        known_radios = {"", *last.gp.process.basis.radios}
         new_radios = {*new.tx.radio_id, *new.rx.radio_id} - known_radios
         held = float(groups.count @ self._survey.weight)
         return (
@@ -89,7 +96,7 @@ class OnlineLearner:
         return model
 
     def _on_steady_clock(self, readings: Readings) -> Readings:
-        """Shift times past a clock that was set back, or new readings would be forgotten at once."""
+        """Shift times past a clock that was set back, lest new readings be forgotten at once."""
         forgetting_time_s = self._settings.forgetting_time_s
         latest_s = np.fmax.reduce(readings.time_s) + self._rewound_s
         if forgetting_time_s is None or np.isnan(latest_s):

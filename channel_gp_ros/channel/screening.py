@@ -7,8 +7,6 @@ and be kriged by matrix products.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from channel_gp_ros.arrays import Floats, Ints
@@ -22,8 +20,10 @@ from channel_gp_ros.channel.solvers import ExactSolver, LocalSolver, remaining_d
 from channel_gp_ros.channel.trend import elevation_sine
 from channel_gp_ros.progress import Progress
 
-_TILE_SIZE = 50
-_TILE_NEIGHBOURS = 96
+_TILE_SIZE = 64
+_MEAN_NEIGHBOURS = 64
+_VARIANCE_NEIGHBOURS = 32
+_DENSE_SURVEY = 10_000  # observations; beyond, tiles are halved and neighbours doubled
 _ROWS_PER_BATCH = 16
 _TABLE_DISTANCES_DB = np.arange(-10.0, 60.0, 0.25)
 _TABLE_BLURS_DB = np.arange(0.0, 4.0, 0.25)
@@ -67,8 +67,12 @@ def _krige_tiles(
     progress: Progress,
 ) -> None:
     """Fill in the shadowing's mean and the variance that the observations explain."""
-    tx_tiles = _tiles(tx, len(local.residual_db), rx.shape[1])
-    rx_tiles = tx_tiles if rx is tx else _tiles(rx, len(local.residual_db), tx.shape[1])
+    refinement = 2 if len(local.residual_db) > _DENSE_SURVEY else 1
+    tx_tiles = split_evenly(tx[:3].T, _TILE_SIZE // refinement)
+    rx_tiles = tx_tiles if rx is tx else split_evenly(rx[:3].T, _TILE_SIZE // refinement)
+    # Few tiles are large ones, which need more neighbours and leave the time for them.
+    few_tiles = len(tx_tiles) * len(rx_tiles) <= 200
+    neighbours = _MEAN_NEIGHBOURS * max(refinement, 2 if few_tiles else 1)
     rx_centres = np.column_stack([rx[:, tile].mean(axis=1) for tile in rx_tiles])
     for done, rows in enumerate(tx_tiles):
         progress("scoring links", done / len(tx_tiles))
@@ -76,48 +80,59 @@ def _krige_tiles(
         centres = Ends(
             *np.broadcast_arrays(tx[:, rows].mean(axis=1)[:, None], rx_centres[:, first:])
         )
-        nearest = local.nearest(centres, _TILE_NEIGHBOURS)
+        nearest = local.index.nearest(centres, neighbours)
         for columns, near in zip(rx_tiles[first:], nearest, strict=True):
-            whitener = inverse_root(local.covariance(near[None])[0]).astype(np.float32)
-            factors = list(_end_factors(local, local.ends.at(near), tx[:, rows], rx[:, columns]))
-            left, right = (np.stack(side, axis=1) for side in zip(*factors, strict=True))
-            whitened = whitener @ (left.transpose(0, 2, 1) @ right).reshape(len(near), -1)
-            residual = whitener @ local.residual_db[near].astype(np.float32)
-            for result, values in (
-                (mean_db, residual @ whitened),
-                (explained_db2, np.einsum("ij,ij->j", whitened, whitened)),
-            ):
-                result[rows[:, None], columns] = values.reshape(len(rows), -1)
+            tile = _krige_tile(local, near, tx[:, rows], rx[:, columns])
+            for result, values in zip((mean_db, explained_db2), tile, strict=True):
+                result[rows[:, None], columns] = values
                 if rx is tx:
-                    result[columns, rows[:, None]] = values.reshape(len(rows), -1)
+                    result[columns[:, None], rows] = values.T
 
 
-def _tiles(places: Floats, observations: int, partners: int) -> list[Ints]:
-    """Compact sets of places. They are smaller where observations are many or partners few."""
-    size = _TILE_SIZE // (2 if observations > 20_000 else 1)
-    size = min(size, max(4, places.shape[1] * partners // 10_000))
-    return split_evenly(places[:3].T, size)
+def _krige_tile(local: LocalSolver, near: Ints, tx: Floats, rx: Floats) -> tuple[Floats, Floats]:
+    """Mean and explained variance of the links between two tiles, given the rows `near`."""
+    whitener = inverse_root(local.covariance(near[None])[0])
+    alpha = whitener.T @ (whitener @ local.residual_db[near])
+    left, right = _end_factors(local, local.ends.at(near), tx, rx)
+    mean_db = _summed_products(left, alpha, right)
+
+    # The variance costs far more per neighbour and needs fewer. The leading block of a
+    # triangular whitener is the whitener of the leading rows.
+    few = slice(_VARIANCE_NEIGHBOURS)
+    cross = left[:, few].transpose(1, 2, 0) @ right[:, few].transpose(1, 0, 2)
+    gain = np.where(np.abs(whitener[few, few]) > 1e-7, whitener[few, few], 0).astype(np.float32)
+    whitened = gain @ cross.reshape(len(cross), -1)
+    return mean_db, np.einsum("ij,ij->j", whitened, whitened).reshape(mean_db.shape)
 
 
 def _end_factors(
     local: LocalSolver, observed: Ends, tx: Floats, rx: Floats
-) -> Iterator[tuple[Floats, Floats]]:
-    """Pairs of (N, tx) and (N, rx) arrays whose outer products sum to the cross-covariance."""
-    both = Separation(np.stack(observed, axis=1)[..., None], np.hstack([tx, rx])[:, None, None])
-    count = tx.shape[1]
-    for term in local.kernel.terms:
-        with_tx, with_rx = both.correlation(term.shape, term.length_m)
-        yield with_tx[:, :count] * float(term.variance_db2), with_rx[:, count:]
-        yield with_rx[:, :count] * float(term.variance_db2), with_tx[:, count:]
+) -> tuple[Floats, Floats]:
+    """Arrays (F, N, tx) and (F, N, rx) whose outer products sum over F to the cross-covariance."""
+    places = tx if rx is tx else np.hstack([tx, rx])
+    separation = Separation(np.stack(observed, axis=1)[..., None], places[:, None, None])
+    terms = local.kernel.terms
+    scaled = [
+        separation.correlation(t.shape, t.length_m) * float(t.variance_db2**0.5) for t in terms
+    ]
+    # Reciprocity: either end of an observation may pair with the transmitter.
+    left = np.concatenate([both_ends[..., : tx.shape[1]] for both_ends in scaled])
+    right = np.concatenate([both_ends[::-1, :, -rx.shape[1] :] for both_ends in scaled])
+    return left, right
+
+
+def _summed_products(left: Floats, alpha: Floats, right: Floats) -> Floats:
+    """The GP's mean, A diag(α) Bᵀ summed over the factors."""
+    weighted = left * alpha.astype(np.float32)[:, None]
+    return weighted.reshape(-1, left.shape[2]).T @ right.reshape(-1, right.shape[2])
 
 
 def _exact_shadowing_db(local: LocalSolver, alpha: Floats, tx: Floats, rx: Floats) -> Floats:
-    """The dense GP's mean, as products A diag(α) Bᵀ."""
     mean_db = np.zeros((tx.shape[1], rx.shape[1]), dtype=np.float32)
-    for start in range(0, len(alpha), 250):
-        rows = slice(start, start + 250)
-        for left, right in _end_factors(local, local.ends.at(rows), tx, rx):
-            mean_db += (left.T * alpha[rows].astype(np.float32)) @ right
+    for start in range(0, len(alpha), 100):
+        rows = slice(start, start + 100)
+        left, right = _end_factors(local, local.ends.at(rows), tx, rx)
+        mean_db += _summed_products(left, alpha[rows], right)
     return mean_db
 
 

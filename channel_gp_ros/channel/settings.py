@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from channel_gp_ros.channel.walls import Walls
 from channel_gp_ros.errors import InputError
 
 
@@ -34,6 +35,9 @@ class FitSettings:
 
     forgetting_time_s: float | None = None
     """Age at which a reading's weight has fallen to 1/e (`ugp` only); None keeps all."""
+
+    walls: Walls | None = None
+    """A floor plan's walls, whose losses are then learnt too (`ugp` only)."""
 
     seed: int = 0
 

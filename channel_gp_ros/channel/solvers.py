@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import cKDTree
 
 from channel_gp_ros.arrays import Floats, Ints, Rows
 from channel_gp_ros.channel.blocks import Weights, inverse_root
 from channel_gp_ros.channel.kernels import Ends, LinkKernel, central_origin_m
 from channel_gp_ros.channel.links import Links
+from channel_gp_ros.channel.neighbours import LinkIndex
 from channel_gp_ros.channel.path_loss import log_distance
 from channel_gp_ros.channel.process import Process
 
@@ -54,25 +54,7 @@ class LocalSolver:
         self.ends = Ends.of(links, self.origin_m)
         # Single precision needs a little noise to keep the matrices definite.
         self._diagonal_db2 = self.kernel.variance(self.ends) * (1 + 2e-5) + noise_db2
-        # A badly located observation says less, so it stands further off in a dimension of its own.
-        blur_m = 2 * (links.tx.std_m + links.rx.std_m)
-        points = np.vstack([self.ends.tx[:3], self.ends.rx[:3], blur_m]).T
-        self._tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
-
-    def nearest(self, ends: Ends, count: int) -> Ints:
-        """Rows of the `count` nearest observations to each link, shape (links, count)."""
-        count = min(count, self._tree.n)
-        tx, rx, exact = ends.tx[:3], ends.rx[:3], np.zeros((1, ends.tx.shape[1]))
-        along, crossed = (
-            self._tree.query(np.vstack([*pair, exact]).T, k=range(1, count + 1), p=1)
-            for pair in ((tx, rx), (rx, tx))
-        )
-        distance, rows = (np.hstack(both) for both in zip(along, crossed, strict=True))
-        # A short link can be found in both directions; keep its nearer copy.
-        order = np.lexsort((distance, rows))
-        distance, rows = (np.take_along_axis(both, order, axis=1) for both in (distance, rows))
-        distance[:, 1:][rows[:, 1:] == rows[:, :-1]] = np.inf
-        return np.take_along_axis(rows, np.argsort(distance, kind="stable")[:, :count], axis=1)
+        self.index = LinkIndex(self.ends, noise_db2, kernel.terms[0].length_m)
 
     def covariance(self, rows: Ints) -> Floats:
         """Covariance matrices of sets of observations: (sets, K) rows give (sets, K, K)."""
@@ -90,7 +72,7 @@ class LocalSolver:
 
     def krige(self, links: Links, features: sparse.csr_matrix, weights: Weights) -> Kriged:
         ends = Ends.of(links, self.origin_m)
-        neighbours = self.nearest(ends, NEIGHBOURS)
+        neighbours = self.index.nearest(ends, NEIGHBOURS)
         mean_db, explained_db2 = np.empty((2, len(links)))
         for start in range(0, len(links), _SYSTEMS_PER_BATCH):
             batch = slice(start, start + _SYSTEMS_PER_BATCH)

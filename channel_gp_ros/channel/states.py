@@ -40,6 +40,7 @@ def of_process(process: Process) -> State:
         "kernel": [asdict(term) for term in process.kernel.terms],
         "reference_db": basis.reference_db,
         "bends": list(basis.bends),
+        "blurred": basis.blurred,
         "elevation": basis.elevation,
         "radios": list(basis.radios),
         "sites": [{"spacing_m": s.spacing_m, "nodes": s.nodes.tolist()} for s in basis.sites],
@@ -60,6 +61,7 @@ def to_process(state: State) -> Process:
         basis=Basis(
             reference_db=state["reference_db"],
             bends=tuple(state["bends"]),
+            blurred=state["blurred"],
             elevation=state["elevation"],
             radios=tuple(state["radios"]),
             sites=tuple(sites),

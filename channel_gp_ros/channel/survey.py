@@ -69,7 +69,7 @@ class Survey:
 
     def _fit_cells(self) -> None:
         natural_m = natural_cell_m(self.groups.links)
-        # A cell one step too coarse stays, or a median near a power of two would flip it to and fro.
+        # A cell one step too coarse stays, so that a median near a power of two cannot flip it.
         if not 1 <= self.cell_m / (self._coarsening * natural_m) <= 2:
             self._regrid(self._coarsening * natural_m)
         while len(self.groups) > self._max_groups and self._coarsening < _MOST_COARSENING:
@@ -91,12 +91,10 @@ class Survey:
         self.groups = self.groups[kept]
 
 
-def surveyed_places(
-    links: Links, besides: Places | None = None, cell_m: float | None = None
-) -> Places:
+def surveyed_places(links: Links, besides: Places | None = None) -> Places:
     """An evenly spread sample of both ends, which keeps every radio and level of uncertainty."""
     places = Places.concatenate([links.tx, links.rx, *([besides] if besides else [])])
-    cell_m = cell_m or natural_cell_m(links)
+    cell_m = natural_cell_m(links, quantile=0.5 if besides is None else 0.0)
     for _ in range(12):
         places = places[np.unique(place_keys(places, cell_m), return_index=True)[1]]
         if len(places) <= MAX_SURVEYED_PLACES:

@@ -4,6 +4,7 @@ Each family of features has one prior variance:
 
     level, exponent   log-distance path loss
     bend              smooth departures from it, such as a break point or a receiver's floor
+    blurred           a level and slope of their own for badly located readings
     elevation         antennas radiate less towards steep angles
     gain, imbalance   each radio's offset, and how it differs between sending and receiving
     site0, site1      a bad corner is bad for every link that ends there; fine and coarse
@@ -30,6 +31,7 @@ from channel_gp_ros.channel.path_loss import LogDistance, log_distance
 MAX_RADIOS = 300
 
 _BEND_SPACING_DB = 2.0
+_BLURRED_DB2 = 1.0  # variance of the log distance at which a link counts as half blurred
 _NEGLIGIBLE = 1e-4
 
 
@@ -58,6 +60,7 @@ class Basis:
 
     reference_db: float = 0.0  # as 10 log10(d / 1 m)
     bends: tuple[int, ...] = ()  # centres of bumps along log distance, in steps of their spacing
+    blurred: bool = False
     elevation: bool = False
     radios: tuple[str, ...] = ()
     sites: tuple[Lattice, ...] = ()
@@ -65,13 +68,14 @@ class Basis:
     @classmethod
     def for_links(cls, links: Links) -> Basis:
         """All the features that readings on these links, at least one, can support."""
-        distance_db = log_distance(links).mean_db
+        distance_db, variance_db2 = log_distance(links)
         nearest, farthest = np.array([distance_db.min(), distance_db.max()]) / _BEND_SPACING_DB
         heard = Counter([*links.tx.radio_id, *links.rx.radio_id])
         del heard[""]
         return cls(
             reference_db=float(np.median(distance_db)),
             bends=tuple(range(int(np.floor(nearest)), int(np.ceil(farthest)) + 1)),
+            blurred=bool(variance_db2.max() > _BLURRED_DB2 / 2),
             elevation=bool(np.any(links.tx.z_m != links.rx.z_m)),
             radios=tuple(sorted(name for name, _ in heard.most_common(MAX_RADIOS))),
             sites=site_lattices(links),
@@ -80,7 +84,8 @@ class Basis:
     @property
     def families(self) -> dict[str, slice]:
         """The columns of each family that has any."""
-        sizes = {"level": 1, "exponent": 1, "bend": len(self.bends), "elevation": self.elevation}
+        sizes = {"level": 1, "exponent": 1, "bend": len(self.bends)}
+        sizes |= {"blurred": 2 * self.blurred, "elevation": int(self.elevation)}
         sizes |= dict.fromkeys(("gain", "imbalance"), len(self.radios))
         sizes |= {f"site{level}": len(site.nodes) for level, site in enumerate(self.sites)}
         ends = np.cumsum(list(sizes.values())).tolist()
@@ -117,7 +122,13 @@ class Basis:
     def _distance_entries(self, distance: LogDistance) -> Iterator[_Entries]:
         only = np.zeros((len(distance.mean_db), 1), dtype=int)
         yield _Entries("level", only, only + 1.0, 0.0)
-        yield _Entries("exponent", only, self.reference_db - distance.mean_db[:, None], 0.0)
+        nearness_db = self.reference_db - distance.mean_db[:, None]
+        yield _Entries("exponent", only, nearness_db, 0.0)
+        if self.blurred:
+            # Errors scatter reported places beyond the site, which flattens their path loss.
+            share = (distance.variance_db2 / (distance.variance_db2 + _BLURRED_DB2))[:, None]
+            line = np.hstack([only + 1.0, nearness_db / 3])
+            yield _Entries("blurred", only + np.arange(2), share * line, 0.0)
         if self.bends:
             # The log distance is taken to be Gaussian, which widens each bump.
             steps = distance.mean_db[:, None] / _BEND_SPACING_DB

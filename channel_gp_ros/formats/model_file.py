@@ -15,6 +15,7 @@ import numpy as np
 from channel_gp_ros.channel import states
 from channel_gp_ros.channel.methods import METHODS
 from channel_gp_ros.channel.model import ChannelModel, ChannelParameters, ModelInfo, State
+from channel_gp_ros.channel.wall_losses import WalledModel
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.atomic import replacing
 
@@ -23,7 +24,9 @@ VERSION = 1
 
 _INDEX = "model.json"
 _MAX_UNPACKED_BYTES = 2**30
-_CLASSES = {method.model_class.__name__: method.model_class for method in METHODS.values()}
+_CLASSES = {
+    kind.__name__: kind for kind in (WalledModel, *(m.model_class for m in METHODS.values()))
+}
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
