@@ -10,6 +10,7 @@
 
     # The simulated robots take goals on /{agent}/goal_pose.
     goal_interface: topic
+    wait_for_map: true
 
     sim:
       site: depot

@@ -87,9 +87,11 @@ def bridge_yaml(team: SimulatedTeam) -> str:
 def _read_sdf(path: Path, tag: str, values: dict[str, object]) -> ElementTree.Element:
     texts = {key: escape(str(value), {'"': "&quot;"}) for key, value in values.items()}
     try:
-        root = ElementTree.fromstring(Template(path.read_text("utf-8")).safe_substitute(texts))
-    except (OSError, UnicodeError, ElementTree.ParseError) as error:
+        # Parsed before it is filled in, because only the parser knows the file's encoding.
+        text = ElementTree.tostring(ElementTree.parse(path).getroot(), encoding="unicode")
+    except (OSError, LookupError, ValueError, ElementTree.ParseError) as error:
         raise InputError(f"cannot read {path} as SDF ({error}): correct the file") from None
+    root = ElementTree.fromstring(Template(text).safe_substitute(texts))
     if len(root.findall(tag)) != 1:
         raise InputError(f"{path} must hold exactly one <{tag}>: start from resource/gazebo/")
     return root

@@ -8,25 +8,13 @@ from pathlib import Path
 
 import pytest
 import yaml
+from test_launch_files import ROOT, ROS2_LAUNCH
 
 from channel_gp_ros.packaged import packaged_file
 
 pytest.importorskip("launch_ros", reason="needs launch_ros, which only a full ROS has")
 
-LAUNCH_FILE = Path(__file__).resolve().parents[2] / "launch/gazebo.launch.py"
-ROS2_LAUNCH = """
-import sys
-from launch import LaunchDescription, LaunchService
-from launch.actions import IncludeLaunchDescription
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-
-arguments = [word.split(":=") for word in sys.argv[2:]]
-source = PythonLaunchDescriptionSource(sys.argv[1])
-file = IncludeLaunchDescription(source, launch_arguments=arguments)
-service = LaunchService(noninteractive=True)
-service.include_launch_description(LaunchDescription([file]))
-sys.exit(service.run())
-"""
+LAUNCH_FILE = ROOT / "launch/gazebo.launch.py"
 STAND_INS = {
     "bin/gz": "#!/bin/sh\necho 8.9.0\n",
     "lib/ros_gz_bridge/parameter_bridge": '#!/bin/sh\necho "bridge: $*"; exec sleep 600\n',
