@@ -94,9 +94,9 @@ class MapListener:
         if self.occupancy is None and not problems:
             problems.append(
                 f"no map on {self._topic}, so walls are unknown: check map_topic, "
-                "or make it empty to plan in open space"
+                "or make it empty in open space"
             )
-        return Status.of(problems, "goals keep clear of the map's walls")
+        return Status.of(problems, "walls are known")
 
 
 def _occupancy_from(grid: OccupancyGrid) -> OccupancyMap:
