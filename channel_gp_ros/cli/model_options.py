@@ -69,7 +69,11 @@ def model_options(command: Callable[..., None]) -> Callable[..., None]:
         seed: int,
         **others: Any,
     ) -> None:
-        settings = FitSettings(PathLossPrior(*prior) if prior else None, forgetting_time, seed)
+        settings = FitSettings(
+            prior=PathLossPrior(*prior) if prior else None,
+            forgetting_time_s=forgetting_time,
+            seed=seed,
+        )
         methods.find_method(method, settings)  # refuses a mismatch before any data is read
         command(recipe=Recipe(method, settings), **others)
 
