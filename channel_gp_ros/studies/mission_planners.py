@@ -20,6 +20,7 @@ from channel_gp_ros.channel.model import (
     Prediction,
     State,
 )
+from channel_gp_ros.channel.online import OnlineLearner
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
 from channel_gp_ros.planning.objectives import NEPERS_PER_DB
 from channel_gp_ros.progress import Progress, no_progress
@@ -167,15 +168,15 @@ class _TrueChannel(_Unsaved):
         return np.asarray(np.hypot(self.info.parameters.noise_std_db, blur_db))
 
 
-def _learning(method: str) -> Callable[[Mission], Planner]:
-    from channel_gp_ros.channel.online import OnlineLearner
-
-    return lambda mission: LearningPlanner(mission, OnlineLearner(method, FitSettings(_PRIOR)))
+def _learning(mission: Mission, method: str, with_walls: bool = False) -> LearningPlanner:
+    walls = mission.site.plan.occupancy.walls if with_walls else None
+    return LearningPlanner(mission, OnlineLearner(method, FitSettings(_PRIOR, walls=walls)))
 
 
 PLANNERS: Mapping[str, Callable[[Mission], Planner]] = {
-    "ugp": lambda m: _learning("ugp")(m),
-    "cgp": lambda m: _learning("cgp")(m),
+    "ugp": lambda mission: _learning(mission, "ugp", with_walls=True),
+    "ugp-no-walls": lambda mission: _learning(mission, "ugp"),
+    "cgp": lambda mission: _learning(mission, "cgp"),
     "path-loss": lambda mission: LearningPlanner(mission, PathLossLearner()),
     "even": EvenSpacing,
     "true-field": TrueFieldPlanner,

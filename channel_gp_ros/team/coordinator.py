@@ -15,6 +15,7 @@ from channel_gp_ros.team.course import Course
 from channel_gp_ros.team.explorers import Explorers
 from channel_gp_ros.team.formation import Formation, Point, Round
 
+_TURN_GAIN = 2.5  # times min_gain_db, to call a relay back from a trip under way
 _CLEAR_GAIN = 3.0  # times min_gain_db; a gain this large needs no second opinion
 
 
@@ -108,21 +109,25 @@ class Coordinator:
         return Decision(status, problems, {**held.goals, **exploring}, plan, names)
 
     def _choose(self, current: Round, replan: bool) -> Formation:
-        """Keep the formation unless another is clearly better, or better twice running.
-
-        The best of many places under one noisy model is likely a fluke; the next model shows it.
-        """
+        """Keep the formation unless another is really better."""
         held, challenger, self._challenger = self._held, self._challenger, None
         gain_db = self._settings.min_gain_db
         if replan or held is None or not current.allows(held):
             return current.best_formation(None if replan else held)
         if challenger and current.allows(challenger) and current.beats(challenger, held, gain_db):
             return challenger
+
         best = current.best_formation(held)
-        if best.goals == held.goals or current.beats(best, held, _CLEAR_GAIN * gain_db):
+        if best.goals == held.goals:
             return best if current.beats(best, held, 0.0) else held
-        if current.beats(best, held, gain_db):
-            self._challenger = best
+        if current.turns_back(held, best):
+            gain_db *= _TURN_GAIN
+        if not current.beats(best, held, gain_db):
+            return held
+        if current.ends_move or current.beats(best, held, _CLEAR_GAIN * gain_db):
+            return best
+        # The best of many places under one noisy model is often a fluke; the next model will tell.
+        self._challenger = best
         return held
 
     def _note(self, situation: Situation) -> None:

@@ -12,9 +12,8 @@ import numpy as np
 from channel_gp_ros.planning.exploration import measuring_value
 from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.problem import too_close
-from channel_gp_ros.team.formation import Point, Round
+from channel_gp_ros.team.formation import ARRIVED_M, Point, Round
 
-_ARRIVED_M = 1.0
 _STAY_S = 4.0  # long enough for some readings, and for a model that holds them
 _GIVE_UP_S = 120.0
 _HALF_VALUE_TRAVEL_M = 20.0
@@ -56,7 +55,7 @@ class Explorers:
     def _goes_on(
         self, errand: _Errand, name: str, now_s: float, current: Round, plan: Plan
     ) -> bool:
-        if math.dist(current.relays_m[name], errand.goal) < _ARRIVED_M:
+        if math.dist(current.relays_m[name], errand.goal) < ARRIVED_M:
             errand.ends_s = min(errand.ends_s, now_s + _STAY_S)
         goal_m = np.array([errand.goal])
         in_the_way = too_close(goal_m, plan.places.xy_m, current.settings.min_separation_m).any()

@@ -22,6 +22,7 @@ from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
 
 Point = tuple[float, float]
 
+ARRIVED_M = 1.0
 AVOIDED_RADIUS_M = 1.5
 
 _CANDIDATES = 400  # about; a coarser grid than offline, for replanning on the move
@@ -53,6 +54,7 @@ class Round:
     ) -> None:
         self.model, self.settings = model, settings
         self._ends, self._ends_ahead = ends, ends_ahead
+        self.ends_move = bool((ends.xy_m != ends_ahead.xy_m).any())
         self._end_names = (settings.source, *settings.destinations)
         self._occupancy, self._avoided_m = occupancy, np.reshape(avoided, (-1, 2))
         self._plan_settings = settings.plan_settings()
@@ -110,6 +112,14 @@ class Round:
         return new.cost < min(
             replace(old, mean_dbm=old.mean_dbm + gain_db).cost, old.cost - least_gain
         )
+
+    def turns_back(self, held: Formation, other: Formation) -> bool:
+        """Whether `other` would send a relay that is still on its way in the opposite direction."""
+        for name in held.goals.keys() & other.goals.keys():
+            old_m, new_m = (each.goals[name] - self.relays_m[name] for each in (held, other))
+            if np.linalg.norm(old_m) > ARRIVED_M and old_m @ new_m < 0:
+                return True
+        return False
 
     def plan_of(self, formation: Formation) -> tuple[Plan, tuple[str, ...]]:
         """What the model predicts for a formation now, and the agent at each of its places."""

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+
+from channel_gp_ros.channel.links import Places
+from channel_gp_ros.team.course import Course
+
+
+def course_along(xs_m, times_s=None):
+    course = Course()
+    for time_s, x_m in zip(times_s or range(0, 2 * len(xs_m), 2), xs_m, strict=True):
+        course.note(time_s, Places.at((x_m, 0), std_m=0.1))
+    return course
+
+
+def test_a_steady_drive_is_extended_with_growing_doubt():
+    course = course_along(np.arange(10.0))
+    soon, later = course.ahead(8.0), course.ahead(16.0)
+    np.testing.assert_allclose([soon.xy_m[0], later.xy_m[0]], [(11, 0), (13, 0)])
+    assert 0.1 < soon.std_m < later.std_m
+
+
+@pytest.mark.parametrize(
+    ("xs_m", "times_s"),
+    [
+        ([0, 0.3, -0.2, 0.1, 0.4], None),
+        ([0, 0, 0, 0, 30], None),
+        ([0, 1, 2, 3, 3, 3, 3, 3], None),
+        ([0, 1, 2, 3, 4], [100, 102, 104, 106, 0]),
+    ],
+    ids=["jitter", "relocalised", "stopped", "clock set back"],
+)
+def test_anything_else_stays_where_it_is(xs_m, times_s):
+    assert course_along(xs_m, times_s).ahead(20.0).xy_m[0, 0] == xs_m[-1]
