@@ -51,7 +51,8 @@
     # forgetting_time_s: 1800.0
 
     # ---- Planning ----
-    # Goals lie on free, reachable cells of this map. Nav2 in a namespace has /relay1/map.
+    # Goals lie on free, reachable cells of this map, and the learner learns what its walls cost.
+    # Nav2 in a namespace publishes it as /relay1/map.
     map_topic: /map
     # In open country without a map, set this to false and map_topic to "".
     wait_for_map: true

@@ -5,7 +5,6 @@ from __future__ import annotations
 from contextlib import suppress
 
 import rclpy
-from channel_gp_ros.msg import Rssi
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.executors import ExternalShutdownException
@@ -13,6 +12,7 @@ from rclpy.node import Node
 from rclpy.task import Future
 
 from benchmarks.ros_load.traffic import DEPTH, ROBOTS
+from channel_gp_ros.msg import Rssi
 from channel_gp_ros.nodes.base import Executor
 
 

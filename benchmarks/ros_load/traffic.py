@@ -7,11 +7,11 @@ import time
 from typing import Any
 
 import numpy as np
-from channel_gp_ros.msg import Rssi
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.time import Time
 
 from channel_gp_ros.arrays import Floats
+from channel_gp_ros.msg import Rssi
 from channel_gp_ros.sim.site import open_site
 from channel_gp_ros.team.topics import stamp_s
 

@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from channel_gp_ros.msg import ModelSnapshot, RelayPlan
 from diagnostic_msgs.msg import DiagnosticArray
 
 from benchmarks.results import Result
 from benchmarks.ros_load.traffic import MESSAGES_PER_ROUND, PAIRS, ROBOTS, SITE_M, Traffic
 from channel_gp_ros.formats.campaign import read_batches
+from channel_gp_ros.msg import ModelSnapshot, RelayPlan
 from channel_gp_ros.nodes.base import LATCHED
 from channel_gp_ros.team.topics import stamp_s
 

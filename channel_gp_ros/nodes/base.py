@@ -31,7 +31,7 @@ from channel_gp_ros.team.parameters import (
 )
 from channel_gp_ros.team.settings import TeamSettings
 
-try:  # ten times as fast as the default executor, but not in every release
+try:  # far lighter than the default executor, but not in every release
     from rclpy.experimental import EventsExecutor as Executor
 except ImportError:
     from rclpy.executors import SingleThreadedExecutor as Executor
@@ -41,8 +41,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _Group = TypeVar("_Group", bound=Settings)
 
 
-def polled(message: Any) -> None:
-    """The callback of a subscription whose owner takes the messages, and not the executor."""
+def polled(*_: Any) -> None:
+    """The callback of a subscription or service that its owner polls, and not the executor."""
 
 
 class TeamNode(Node):
@@ -61,6 +61,11 @@ class TeamNode(Node):
     def subscriptions(self) -> Iterator[Any]:
         """The subscriptions that the executor serves."""
         return (each for each in super().subscriptions if each.callback is not polled)
+
+    @property
+    def services(self) -> Iterator[Any]:
+        """The services that the executor serves."""
+        return (each for each in super().services if each.callback is not polled)
 
     def settings(self, group: type[_Group]) -> _Group:
         """Check a group of settings, and declare each as a read-only parameter."""

@@ -87,6 +87,14 @@ class ChannelLearner(TeamNode):
 
     def _check_team(self) -> Status:
         problems = self._inputs.problems() + self._intake.problems(self.now_s())
+        # A localiser that reports only motion cannot otherwise be told from one that has died.
+        problems += [
+            f"nobody publishes {topic} any more: readings get the last pose of '{name}'"
+            for name, source in self._intake.poses.sources.items()
+            if source.last_arrival_s is not None
+            and not source.is_steady
+            and not self._inputs.has_publisher(topic := source.settings.pose_topic)
+        ]
         return Status.of(problems, "every agent has a pose")
 
     def _check_readings(self) -> Status:

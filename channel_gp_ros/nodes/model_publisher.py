@@ -15,7 +15,9 @@ from channel_gp_ros.formats.model_file import model_to_bytes
 from channel_gp_ros.msg import ModelSnapshot
 from channel_gp_ros.nodes.base import LATCHED, TeamNode
 from channel_gp_ros.nodes.diagnostics import ERROR, OK, WARN, Status
+from channel_gp_ros.nodes.planner_inputs import MapListener
 from channel_gp_ros.nodes.worker import Worker
+from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.team.learner_settings import LearnerSettings
 
 _MAX_UNLEARNT = 500_000
@@ -34,6 +36,9 @@ class ModelPublisher:
         self._learner = OnlineLearner(settings.method, settings.fit_settings())
         self._publisher = node.create_publisher(ModelSnapshot, "channel_model", LATCHED)
         self._worker = Worker(node)
+        map_topic = settings.map_topic if settings.learn_walls else ""
+        self._maps = MapListener(node, map_topic, on_first=lambda: None)
+        self._map_in_use: OccupancyMap | None = None
         self._unlearnt: deque[Readings] = deque()
         self._unlearnt_count = self._skipped_count = 0
         self._is_outdated = True
@@ -82,16 +87,23 @@ class ModelPublisher:
         return Status(OK, f"{info.method} on {info.reading_count} readings", values)
 
     def _refit_if_due(self) -> None:
-        if self._is_outdated and not self._worker.busy and time.monotonic() >= self._next_fit_s:
+        if self._worker.busy or time.monotonic() < self._next_fit_s:
+            return
+        new_map = None if self._maps.occupancy is self._map_in_use else self._maps.occupancy
+        if self._is_outdated or new_map is not None:
             batches, self._unlearnt = list(self._unlearnt), deque()
             self._unlearnt_count, self._is_outdated = 0, False
-            self._started_s = time.monotonic()
-            self._worker.submit(lambda: self._fit(batches), self._publish, self._finish)
+            self._started_s, self._map_in_use = time.monotonic(), self._maps.occupancy
+            self._worker.submit(lambda: self._fit(batches, new_map), self._publish, self._finish)
 
-    def _fit(self, batches: list[Readings]) -> tuple[ChannelModel, ModelSnapshot]:
+    def _fit(
+        self, batches: list[Readings], new_map: OccupancyMap | None
+    ) -> tuple[ChannelModel, ModelSnapshot]:
         self._before_fit()
         if batches:
             self._learner.add(Readings.concatenate(batches))
+        if new_map is not None:
+            self._learner.use_walls(new_map.walls)
         model = self._learner.model()
         parameters = model.info.parameters
         return model, ModelSnapshot(

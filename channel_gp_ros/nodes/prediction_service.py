@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.task import Future
 
 from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.errors import InputError
-from channel_gp_ros.nodes.base import TeamNode
+from channel_gp_ros.nodes.base import TeamNode, polled
 from channel_gp_ros.nodes.worker import Worker
 from channel_gp_ros.srv import PredictLinks
 
@@ -21,30 +20,35 @@ _MAX_REQUESTS_WAITING = 16
 
 
 class PredictionService:
-    """Answers from the newest model, on a thread of its own."""
+    """Answers from the newest model, on a thread of its own.
+
+    A timer takes the requests: a service callback cannot answer later on every executor.
+    """
 
     def __init__(self, node: TeamNode, newest_model: Callable[[], ChannelModel | None]) -> None:
         self._newest_model = newest_model
         self._worker = Worker(node)
-        # In the node's default group, an awaiting callback would shut out all the others.
-        group = ReentrantCallbackGroup()
-        node.create_service(PredictLinks, "predict_links", self._serve, callback_group=group)
+        self._service = node.create_service(PredictLinks, "predict_links", polled)
+        node.every(0.05, self._take_requests)
 
-    async def _serve(self, request: Any, _response: Any) -> Any:
+    def _take_requests(self) -> None:
+        for _ in range(_MAX_REQUESTS_WAITING):
+            request, header = self._service.handle.service_take_request(PredictLinks.Request)
+            if request is None:
+                return
+            self._serve(request, partial(self._service.send_response, header=header))
+
+    def _serve(self, request: Any, answer: Callable[[Any], None]) -> None:
         model = self._newest_model()
         if model is None:
-            return _refusal("no model yet: /diagnostics says why")
-        if len(request.tx) > _MAX_LINKS:
-            return _refusal(f"{len(request.tx)} links: ask for at most {_MAX_LINKS} at a time")
-        if self._worker.unfinished >= _MAX_REQUESTS_WAITING:
-            return _refusal("too many requests are waiting: put more links into each")
-        answer = Future()
-        self._worker.submit(
-            lambda: _predict(model, request),
-            answer.set_result,
-            lambda error: answer.set_result(_refusal(str(error))),
-        )
-        return await answer
+            answer(_refusal("no model yet: /diagnostics says why"))
+        elif len(request.tx) > _MAX_LINKS:
+            answer(_refusal(f"{len(request.tx)} links: ask for at most {_MAX_LINKS} at a time"))
+        elif self._worker.unfinished >= _MAX_REQUESTS_WAITING:
+            answer(_refusal("too many requests are waiting: put more links into each"))
+        else:
+            job = partial(_predict, model, request)
+            self._worker.submit(job, answer, lambda error: answer(_refusal(str(error))))
 
 
 def _predict(model: ChannelModel, request: Any) -> Any:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from channel_gp_ros.channel.methods import DEFAULT_METHOD, METHODS
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
 from channel_gp_ros.team.parameters import Settings, setting
+from channel_gp_ros.team.planner_settings import PlannerSettings
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,8 @@ class LearnerSettings(Settings):
     wait_for_data: bool = setting(
         False, "Ignore `prior`, and publish no model until there are readings enough for a fit."
     )
+    learn_walls: bool = setting(True, "Learn the loss of each wall on the map. Only `ugp` can.")
+    map_topic: str = setting(PlannerSettings.map_topic, "Topic of that map, as for the planner.")
     prior: PriorSettings = field(default_factory=PriorSettings)
 
     def fit_settings(self) -> FitSettings:

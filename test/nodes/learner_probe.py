@@ -3,9 +3,10 @@
 import csv
 
 from builtin_interfaces.msg import Time
-from channel_gp_ros.msg import Rssi
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_msgs.msg import Header
+
+from channel_gp_ros.msg import Rssi
 
 STATIONS = {"agents": ["a", "b"], "position": [0, 0], "agent": {"b": {"position": [10, 0]}}}
 

@@ -1,14 +1,13 @@
+import itertools
 import math
 import os
 import signal
 
 import numpy as np
 import pytest
-from channel_gp_ros.msg import ModelSnapshot, Place, Rssi
-from channel_gp_ros.srv import PredictLinks
 from geometry_msgs.msg import Point, PoseStamped, PoseWithCovarianceStamped, TransformStamped
 from learner_probe import STATIONS, journal, pose, rssi, wait_for_model
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import OccupancyGrid, Odometry
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from rclpy.qos import qos_profile_sensor_data as best_effort
 from ros_harness import LATCHED
@@ -21,11 +20,14 @@ from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.channel.methods import fit
 from channel_gp_ros.formats.campaign import read_campaign
 from channel_gp_ros.formats.model_file import model_from_bytes
+from channel_gp_ros.msg import ModelSnapshot, Place, Rssi
+from channel_gp_ros.srv import PredictLinks
 
 
 def test_every_pose_type_qos_and_frame_is_paired(ros, tmp_path):
     # Parked long before the learner starts, as AMCL leaves it.
-    ros.publisher(PoseWithCovarianceStamped, "/amcl/pose", LATCHED).publish(pose(1, 1, 2))
+    amcl = ros.publisher(PoseWithCovarianceStamped, "/amcl/pose", LATCHED)
+    amcl.publish(pose(1, 1, 2))
     turn = TransformStamped(header=Header(frame_id="map"), child_frame_id="odom")
     turn.transform.rotation.z = turn.transform.rotation.w = math.sqrt(0.5)
     ros.publisher(TFMessage, "/odom/tf_static", LATCHED).publish(TFMessage(transforms=[turn]))
@@ -69,6 +71,9 @@ def test_every_pose_type_qos_and_frame_is_paired(ros, tmp_path):
     }
     message = ros.wait_for_diagnostic("no pose from 'absent' on /absent/pose").message
     assert "'bare' on /bare/pose has no usable covariance" in message
+    assert "'amcl'" not in message
+    ros.node.destroy_publisher(amcl)
+    ros.wait_for_diagnostic("nobody publishes /amcl/pose any more")
 
 
 def test_the_prior_is_published_and_served_before_any_reading(ros):
@@ -104,6 +109,31 @@ def test_the_prior_is_published_and_served_before_any_reading(ros):
     ros.wait_for_diagnostic("no /clock")
     assert ros.stop(learner, signal.SIGTERM) == 0
     assert "Traceback" not in learner.output
+
+
+def test_a_wall_on_the_map_costs_power_where_nothing_was_measured(ros):
+    rng = np.random.default_rng(0)
+    xy_m = {f"s{number}": rng.uniform((1, 1), (19, 8)) for number in range(12)}
+    stations = {name: {"position": place.tolist()} for name, place in xy_m.items()}
+    ros.start("channel_learner", {"agents": [*xy_m], "agent": stations, "refit_period_s": 0.2})
+    models = ros.listen(ModelSnapshot, "/channel_model", LATCHED)
+    readings = ros.publisher(Rssi, "/rssi", subscribers=1)
+    for (tx, a), (rx, b) in itertools.permutations(xy_m.items(), 2):
+        wall_db = 15 * ((a[0] < 10) != (b[0] < 10))
+        readings.publish(
+            rssi(1, rng.normal(-30 - 20 * np.log10(math.dist(a, b)) - wall_db), tx, rx)
+        )
+
+    def wall_loss_db():
+        links = Links(Places.at([[2, 35], [8, 35]]), Places.at([[6, 35], [12, 35]]))
+        return -np.diff(model_from_bytes(bytes(models[-1].data)).predict(links).mean_dbm)[0]
+
+    wait_for_model(ros, models, 132)
+    assert wall_loss_db() < 3
+    grid = OccupancyGrid(data=[100 * (column == 50) for _ in range(200) for column in range(100)])
+    grid.info.width, grid.info.height, grid.info.resolution = 100, 200, 0.2
+    ros.publisher(OccupancyGrid, "/map", LATCHED).publish(grid)
+    ros.wait_until(lambda: wall_loss_db() > 7, "the wall's loss", timeout_s=60)
 
 
 def test_bad_settings_stop_the_node_with_one_line(ros):

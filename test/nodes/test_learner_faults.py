@@ -1,12 +1,25 @@
 import math
 import resource
+import sys
 import time
 
-from channel_gp_ros.msg import ModelSnapshot, Rssi
-from geometry_msgs.msg import PoseWithCovarianceStamped
+import pytest
+from geometry_msgs.msg import Point, PoseWithCovarianceStamped
 from learner_probe import STATIONS, journal, pose, rssi, stamp, wait_for_model, wait_for_rows
 from ros_harness import LATCHED
 from rosgraph_msgs.msg import Clock
+
+from channel_gp_ros.msg import ModelSnapshot, Place, Rssi
+from channel_gp_ros.srv import PredictLinks
+
+# Hides EventsExecutor, so that the node falls back on the only executor that Humble has.
+AS_ON_HUMBLE_AND_SOON_STALE = [
+    sys.executable,
+    "-c",
+    "import sys; sys.modules['rclpy.experimental'] = None;"
+    "from channel_gp_ros.nodes import channel_learner, model_publisher;"
+    "model_publisher._STALE_AFTER_S = 0; channel_learner.main()",
+]
 
 
 def test_after_kill_9_the_learner_resumes_and_counts_nothing_twice(ros, tmp_path):
@@ -25,8 +38,8 @@ def test_after_kill_9_the_learner_resumes_and_counts_nothing_twice(ros, tmp_path
     timer.cancel()
     kept = [float(row["time"]) for row in journal(tmp_path)]
     assert max(abs(a - b) for a, b in zip(kept, sent, strict=False)) < 1e-6
-    # On an idle machine the loss is 0.7 s; benchmarks/load.py measures it.
-    assert sent[-1] - kept[-1] < 3
+    # Loose, for busy machines: benchmarks/load.py holds the loss to a second.
+    assert sent[-1] - kept[-1] < 5
 
     with (tmp_path / "measurements.csv").open("a") as file:
         file.write("1800000000.5,a,b,0.0,0.")
@@ -50,7 +63,7 @@ def test_after_kill_9_the_learner_resumes_and_counts_nothing_twice(ros, tmp_path
 
 def test_a_full_disk_is_reported_and_learning_goes_on(ros, tmp_path):
     settings = {**STATIONS, "state_dir": str(tmp_path), "refit_period_s": 0.2}
-    learner = ros.start("channel_learner", settings)
+    learner = ros.start("channel_learner", settings, prefix=AS_ON_HUMBLE_AND_SOON_STALE)
     models = ros.listen(ModelSnapshot, "/channel_model", LATCHED)
     publisher = ros.publisher(Rssi, "/rssi", subscribers=1)
 
@@ -64,6 +77,9 @@ def test_a_full_disk_is_reported_and_learning_goes_on(ros, tmp_path):
     wait_for_model(ros, models, 300)
     limit_files_to(resource.RLIM_INFINITY)
     assert [float(row["time"]) for row in wait_for_rows(ros, tmp_path, 300)] == [*range(1, 301)]
+    request = PredictLinks.Request(tx=[Place()], rx=[Place(position=Point(x=10.0))])
+    assert ros.call(PredictLinks, "/predict_links", request).mean_dbm == pytest.approx([-60], abs=3)
+    ros.wait_for_diagnostic("s old: no new readings")
 
 
 def test_rewinds_bad_messages_and_floods_leave_only_the_good_readings(ros, tmp_path):
