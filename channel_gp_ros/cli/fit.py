@@ -8,9 +8,10 @@ from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.model import ModelInfo
 from channel_gp_ros.cli.console import json_option, print_json, print_table, progress_bar
 from channel_gp_ros.cli.data_options import data_options, load_campaign
+from channel_gp_ros.cli.map_file import load_map, map_files
 from channel_gp_ros.cli.model_options import Recipe, model_options
 from channel_gp_ros.cli.outputs import check_outputs
-from channel_gp_ros.cli.values import OUTPUT_FILE
+from channel_gp_ros.cli.values import INPUT_FILE, OUTPUT_FILE
 from channel_gp_ros.formats.campaign import Campaign
 from channel_gp_ros.formats.data import DataOptions
 from channel_gp_ros.formats.model_file import save_model
@@ -20,11 +21,23 @@ from channel_gp_ros.formats.remarks import Remarks
 @click.command()
 @click.argument("data", nargs=-1, type=click.Path(path_type=Path))
 @click.option("-o", "--output", required=True, type=OUTPUT_FILE, help="Model file to write.")
+@click.option(
+    "--map",
+    "map_file",
+    type=INPUT_FILE,
+    metavar="MAP.yaml",
+    help="A map_server floor plan. The loss of each of its walls is then learnt too.",
+)
 @model_options
 @data_options
 @json_option
 def fit(
-    data: tuple[Path, ...], output: Path, recipe: Recipe, data_options: DataOptions, as_json: bool
+    data: tuple[Path, ...],
+    output: Path,
+    map_file: Path | None,
+    recipe: Recipe,
+    data_options: DataOptions,
+    as_json: bool,
 ) -> None:
     """Learn a channel model from DATA: campaign tables, bags, or both.
 
@@ -32,7 +45,8 @@ def fit(
     """
     if not data and recipe.settings.prior is None:
         raise click.UsageError("Give DATA to learn from, or --prior for a model without a survey.")
-    check_outputs([output], inputs=[*data, data_options.team_file])
+    check_outputs([output], inputs=[*data, *map_files(map_file), data_options.team_file])
+    recipe = recipe.with_walls_of(load_map(map_file))
     with progress_bar() as progress:
         campaign = (
             load_campaign(data, data_options, progress)

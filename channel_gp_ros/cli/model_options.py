@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
 from channel_gp_ros.cli.values import POSITIVE, SEED, Numbers
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.progress import Progress
 
 
@@ -25,6 +26,11 @@ class Recipe:
 
     method: str
     settings: FitSettings
+
+    def with_walls_of(self, occupancy: OccupancyMap | None) -> Recipe:
+        """Also learn the loss of each wall on this map, if there is one."""
+        walls = None if occupancy is None else occupancy.walls
+        return replace(self, settings=replace(self.settings, walls=walls))
 
     def fit(
         self, readings: Readings, progress: Progress, sources: Sequence[Path] = ()

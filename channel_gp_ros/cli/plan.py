@@ -6,6 +6,7 @@ import click
 
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.cli.console import json_option, print_json, print_table, progress_bar
+from channel_gp_ros.cli.map_file import load_map, map_files
 from channel_gp_ros.cli.outputs import check_outputs, picture_format
 from channel_gp_ros.cli.plan_options import PlanRequest, plan_options
 from channel_gp_ros.cli.plan_text import link_rows, place_rows, plan_as_json, verdict_rows
@@ -29,10 +30,10 @@ def plan(model_file: Path, request: PlanRequest, plot: Path | None, as_json: boo
     If no plan reaches --target-ber, the best one is still printed, and the exit status is 1.
     """
     request.check(required=True)
-    check_outputs([plot], inputs=[model_file, request.map_file])
+    check_outputs([plot], inputs=[model_file, *map_files(request.map_file)])
     if plot:
         picture_format(plot)
-    model, occupancy = load_model(model_file), request.read_map()
+    model, occupancy = load_model(model_file), load_map(request.map_file)
     with progress_bar() as progress:
         best = request.plan(model, occupancy, progress)
         if plot:

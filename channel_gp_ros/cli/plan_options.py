@@ -13,9 +13,6 @@ import click
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.cli import values
-from channel_gp_ros.cli.data_options import show_remarks
-from channel_gp_ros.formats.maps import read_map
-from channel_gp_ros.formats.remarks import Remarks
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.planner import MAX_RELAYS, plan_relays
@@ -37,14 +34,6 @@ class PlanRequest:
     destination_std_m: float
     map_file: Path | None
     settings: PlanSettings
-
-    def read_map(self) -> OccupancyMap | None:
-        if self.map_file is None:
-            return None
-        remarks = Remarks()
-        occupancy = read_map(self.map_file, remarks)
-        show_remarks(remarks)
-        return occupancy
 
     def check(self, *, required: bool) -> None:
         """Refuse a request that lacks one of its three parts, unless it may lack them all."""

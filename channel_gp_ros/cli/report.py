@@ -5,8 +5,10 @@ from pathlib import Path
 
 import click
 
+from channel_gp_ros.channel.methods import DEFAULT_METHOD
 from channel_gp_ros.cli.console import json_option, one_line, print_json, progress_bar, warn
 from channel_gp_ros.cli.data_options import data_options, load_campaign
+from channel_gp_ros.cli.map_file import load_map, map_files
 from channel_gp_ros.cli.model_options import Recipe, model_options
 from channel_gp_ros.cli.outputs import check_output_folder, check_outputs
 from channel_gp_ros.cli.plan_options import PlanRequest, plan_options
@@ -58,24 +60,24 @@ def report(
 ) -> None:
     """Show the channel in DATA, campaign tables or bags, on one self-contained page.
 
-    Give --source, --destination and --relays to add a relay plan. --map, --bounds and --height
-    also apply to the maps.
+    Give --source, --destination and --relays to add a relay plan. --bounds and --height also apply
+    to the maps. --map is drawn over them, and the loss of its walls is learnt.
     """
     request.check(required=False)
-    inputs = [*data, test, request.map_file, data_options.team_file]
+    inputs = [*data, test, *map_files(request.map_file), data_options.team_file]
     check_outputs([output], inputs)
     if test and any(test.resolve() == path.resolve() for path in data):
         raise click.UsageError("--test is also in DATA: test on readings that are not learnt from.")
-    occupancy = request.read_map()
+    occupancy = load_map(request.map_file)
+    if recipe.method == DEFAULT_METHOD:  # the others only draw the map, and plan on it
+        recipe = recipe.with_walls_of(occupancy)
 
     with progress_bar() as progress:
         campaign = load_campaign(data, data_options, progress)
         unseen = load_campaign([test], data_options, progress).readings if test else None
         inquiry = Inquiry(data, campaign, recipe, request, occupancy, origins, unseen)
         if export:
-            check_output_folder(export)
-        if export and export.exists():
-            check_outputs([output, *_export_paths(inquiry, export)], inputs)
+            _check_export(inquiry, export, output, inputs)
         findings = inquiry.answer(progress)
         progress("drawing", 0.0)
         files = {output: page(findings, title, [path.resolve().name for path in data]).encode()}
@@ -84,6 +86,12 @@ def report(
         export.mkdir(parents=True, exist_ok=True)
     _write_all(files)
     _tell(findings, list(files), as_json)
+
+
+def _check_export(inquiry: Inquiry, folder: Path, output: Path, inputs: list[Path | None]) -> None:
+    check_output_folder(folder)
+    if folder.exists():
+        check_outputs([output, *_export_paths(inquiry, folder)], inputs)
 
 
 def _export_paths(inquiry: Inquiry, folder: Path) -> list[Path]:

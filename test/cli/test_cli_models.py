@@ -49,6 +49,23 @@ def test_a_prior_alone_gives_a_model(channel_gp, tmp_path):
     )
 
 
+def test_fit_learns_walls_from_a_map(channel_gp, walled_map, tmp_path):
+    rng = np.random.default_rng(0)
+    tx_m, rx_m = rng.uniform((1, 1), (19, 12), (2, 300, 2))
+    through_wall = (tx_m[:, 0] < 10) != (rx_m[:, 0] < 10)
+    rssi_dbm = -30 - 20 * np.log10(np.linalg.norm(tx_m - rx_m, axis=1)) - 15 * through_wall
+    rows = np.column_stack([tx_m, rx_m, rssi_dbm + rng.normal(size=300)])
+    np.savetxt(tmp_path / "walk.csv", rows, delimiter=",", header=HEADER.strip(), comments="")
+    assert (
+        channel_gp("fit", tmp_path / "walk.csv", "--map", walled_map, "-o", tmp_path / "m").status
+        == 0
+    )
+
+    links = written(tmp_path, "tx_x,tx_y,rx_x,rx_y\n4,6,8,6\n8,6,12,6\n")
+    clear_dbm, walled_dbm = channel_gp("predict", tmp_path / "m", links, "--json").json["mean_dbm"]
+    assert clear_dbm - walled_dbm == pytest.approx(15, abs=3)
+
+
 def test_predict_and_evaluate_agree_with_the_library(channel_gp, survey, survey_model):
     readings = read_campaign(survey).readings
     mean_dbm, std_db = load_model(survey_model).predict(readings.links)

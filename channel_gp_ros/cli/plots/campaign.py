@@ -47,7 +47,7 @@ def survey_figure(radios: Sequence[Radio], occupancy: OccupancyMap | None) -> Fi
     for axes in panels[1:]:
         top_m = float(np.percentile(places.std_m, 99) or places.std_m.max())
         dots = axes.scatter(
-            *places.xy_m.T, 7, places.std_m, cmap="plasma", vmin=0, vmax=top_m, lw=0, zorder=3
+            *places.xy_m.T, s=7, c=places.std_m, cmap="plasma", vmin=0, vmax=top_m, lw=0, zorder=3
         )
         add_scale(axes, dots, "position std (m)")
     return figure
@@ -141,13 +141,13 @@ def _draw_radios(axes: Axes, radios: Sequence[Radio]) -> None:
     for number, radio in enumerate(moving):
         colour = f"C{min(number, _MOST_NAMES)}"
         xy_m = np.unique(radio.links.tx.xy_m[_sample(len(radio.links))], axis=0)
-        axes.scatter(*xy_m.T, 5 if len(xy_m) > 500 else 14, color=colour, lw=0, zorder=3)
+        axes.scatter(*xy_m.T, s=5 if len(xy_m) > 500 else 14, color=colour, lw=0, zorder=3)
         if number <= _MOST_NAMES:
             name = label(radio.name) if number < _MOST_NAMES else "others"
             keys.append((axes.scatter([], [], 20, color=colour), name))
     if still:
-        xy_m = np.array([np.median(radio.links.tx.xy_m, axis=0) for radio in still])
-        marks = axes.scatter(*xy_m.T, 55, INK, marker="^", edgecolors="white", lw=0.6, zorder=5)
+        xy_m = np.array([radio.centre.xy_m[0] for radio in still])
+        marks = axes.scatter(*xy_m.T, s=55, c=INK, marker="^", edgecolors="white", lw=0.6, zorder=6)
         keys.append((marks, "stood still"))
         if len(still) <= _MOST_NAMES:
             name_places(axes, xy_m, [radio.name for radio in still])

@@ -23,6 +23,7 @@ DOTS_PER_INCH = 150
 
 _LONGEST_LABEL = 28
 _STYLE: dict[str, Any] = {
+    "figure.constrained_layout.w_pad": 0.09,
     "font.size": 9.5,
     "text.color": INK,
     "axes.edgecolor": GREY,

@@ -20,7 +20,7 @@ from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.settings import Bounds
 
 _PAGE_WIDTH_IN = 9.6
-_WIDE_ASPECT = 0.45  # flatter maps stand above one another, not side by side
+_WIDE_ASPECT = 0.6  # flatter maps stand above one another, not side by side
 _WALL_RGBA, _UNKNOWN_RGBA = (20, 24, 32, 255), (238, 240, 243, 255)
 _NAME_SHARES = (0.15, 0.035)  # about a name's width and height, over a map's width
 _MOST_FLOOR_PIXELS = 1_500
@@ -32,14 +32,14 @@ def map_panels(
     """A figure with one or two views of the same ground, sized to the ground's shape."""
     aspect = (bounds_m[3] - bounds_m[1]) / (bounds_m[2] - bounds_m[0])
     rows, columns = (len(titles), 1) if aspect < _WIDE_ASPECT else (1, len(titles))
-    map_width_in = min(_PAGE_WIDTH_IN / columns - 1.45, 5.0 / aspect)
+    map_width_in = min(_PAGE_WIDTH_IN / columns - 1.45, (4.6 if rows == 1 else 3.5) / aspect)
     figure = new_figure(
         columns * max(map_width_in + 1.45, 3.8), rows * (map_width_in * aspect + 0.85)
     )
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axes, title in zip(panels, titles, strict=True):
         axes.set(xlim=bounds_m[::2], ylim=bounds_m[1::2], aspect="equal", title=title)
-        axes.set(xlabel="x (m)", ylabel="y (m)")
+        axes.set(xlabel="x (m)", ylabel="y (m)" if axes is panels[0] or rows > 1 else "")
         axes.locator_params(nbins=6 if max(map(abs, bounds_m)) < 1e4 else 3)
         axes.spines[:].set_visible(True)
         if occupancy is not None:
@@ -63,7 +63,7 @@ def name_place(axes: Axes, xy_m: Floats, name: str, below: bool = False) -> None
         textcoords="offset points",
         ha="left" if share < 0.15 else "right" if share > 0.85 else "center",
         fontsize=8,
-        zorder=8,
+        zorder=5.5,
         path_effects=[withStroke(linewidth=2.5, foreground="white")],
     ).set_in_layout(False)
 

@@ -34,7 +34,9 @@ _COVERAGE_COLOURS = ("#ffffff", "#eaf3fb", "#d0e4f5", "#aed0ec", "#88b8e0")
 _LEAST_BER = 1e-10
 _FRAMES, _FRAME_MS, _LAST_FRAME_MS = 75, 160, 2_500
 _ANIMATION_DOTS_PER_INCH, _ANIMATION_COLOURS = 100, 128
-_MOST_COVERAGE = 1  # keeps rare colours; Pillow 9.0 has no Quantize.MAXCOVERAGE
+
+# Humble's Pillow keeps these constants in the module itself.
+_PILLOW_DITHER, _PILLOW_QUANTIZE = (getattr(Image, name, Image) for name in ("Dither", "Quantize"))
 
 
 @house_style()
@@ -55,14 +57,14 @@ def mission_figure(flight: Flight, step: int = -1) -> Figure:
 def save_animation(flight: Flight, path: Path, progress: Progress) -> None:
     """Write the mission as a looping GIF."""
     steps = np.unique(np.linspace(0, len(flight.time_s) - 1, _FRAMES).astype(int))
-    frames = []
+    frames: list[Image.Image] = []
     for step in steps:
         progress("drawing frames", len(frames) / len(steps))
         png = render(mission_figure(flight, step), dots_per_inch=_ANIMATION_DOTS_PER_INCH)
         frames.append(Image.open(io.BytesIO(png)).convert("RGB"))
     # With one palette and no dithering, a frame needs to store only what changed.
-    palette = frames[-1].quantize(_ANIMATION_COLOURS, _MOST_COVERAGE)
-    first, *rest = (frame.quantize(palette=palette, dither=0) for frame in frames)
+    palette = frames[-1].quantize(_ANIMATION_COLOURS, _PILLOW_QUANTIZE.MAXCOVERAGE)
+    first, *rest = (frame.quantize(palette=palette, dither=_PILLOW_DITHER.NONE) for frame in frames)
     durations_ms = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
     with replacing(path) as temporary:
         first.save(

@@ -10,6 +10,7 @@ import numpy as np
 
 from channel_gp_ros.channel.evaluation import Scores
 from channel_gp_ros.channel.links import Readings
+from channel_gp_ros.channel.wall_losses import WalledModel
 from channel_gp_ros.cli.plan_text import link_rows, place_rows, verdict_rows
 from channel_gp_ros.cli.plots.campaign import accuracy_figure, path_loss_figure, survey_figure
 from channel_gp_ros.cli.plots.canvas import render
@@ -121,7 +122,8 @@ def _survey(findings: Findings) -> list[Element]:
 
 
 def _channel(findings: Findings) -> list[Element]:
-    learnt = findings.model.info.parameters
+    model = findings.model
+    learnt = model.info.parameters
     doubling_db = loss_per_doubling_db(learnt.path_loss_exponent)
     rows = [
         ("parameter", "learnt", "meaning"),
@@ -133,7 +135,7 @@ def _channel(findings: Findings) -> list[Element]:
         (
             "Path-loss exponent",
             f"{learnt.path_loss_exponent:.2f}",
-            f"Twice the distance costs {doubling_db:.1f} dB. Free space has 2; walls add to that.",
+            f"Twice the distance costs {doubling_db:.1f} dB. Free space has 2; clutter raises it.",
         ),
         (
             "Shadowing",
@@ -151,12 +153,18 @@ def _channel(findings: Findings) -> list[Element]:
             "Fading and measurement scatter from one reading to the next, which no map removes.",
         ),
     ]
+    if isinstance(model, WalledModel) and len(model.losses.loss_db):
+        low_db, usual_db, high_db = np.percentile(model.losses.loss_db, [5, 50, 95])
+        meaning = (
+            f"Most walls of the map take {low_db:.0f} to {high_db:.0f} dB, on top of the path loss."
+        )
+        rows.append(("Wall loss", f"{usual_db:.1f} dB", meaning))
     return [
         picture(
-            render(path_loss_figure(findings.campaign.readings, findings.model)),
+            render(path_loss_figure(findings.campaign.readings, model)),
             "Received power against distance, with the fit",
             "The line is the learnt law of distance alone. The full model adds what it knows of "
-            "each place and radio.",
+            "each place, wall and radio.",
         ),
         table(rows, "words"),
     ]
@@ -166,11 +174,24 @@ def _radios(findings: Findings) -> list[Element]:
     if not _has_ids(findings.campaign.readings):
         return []
     offsets_db = findings.model.info.parameters.radio_offsets_db
-    headings = ("radio", "sent", "heard", "sending offset (dB)", "hearing offset (dB)")
+    headings = (
+        "radio",
+        "stood at (m)",
+        "sent",
+        "heard",
+        "sending offset (dB)",
+        "hearing offset (dB)",
+    )
     offsets = [(radio, _offsets_db(radio, offsets_db.get(radio.name))) for radio in findings.radios]
     offsets.sort(key=lambda entry: -max(abs(offset or 0) for offset in entry[1]))
     rows = [
-        (radio.name, f"{radio.sent_count:,}", f"{radio.heard_count:,}", *map(_signed, pair))
+        (
+            radio.name,
+            _station(radio),
+            f"{radio.sent_count:,}",
+            f"{radio.heard_count:,}",
+            *map(_signed, pair),
+        )
         for radio, pair in offsets[:_MOST_RADIOS]
     ]
     words = "This method learns no offsets: it takes all radios to be alike."
@@ -185,6 +206,11 @@ def _radios(findings: Findings) -> list[Element]:
         more = tag("summary", f"Next {counted(len(rest), 'radio')}")
         content.append(tag("details", more, table([headings, *rest])))
     return content
+
+
+def _station(radio: Radio) -> str:
+    x_m, y_m = radio.centre.xy_m[0]
+    return f"{x_m:.1f}, {y_m:.1f}" if radio.stands_still else "moved"
 
 
 def _offsets_db(radio: Radio, learnt_db: tuple[float, float] | None) -> list[float | None]:
@@ -202,7 +228,7 @@ def _accuracy(findings: Findings) -> list[Element]:
     if trial.square_m is not None:
         method = (
             f"The site was cut into squares of {_metres(trial.square_m)}. The model was learnt "
-            f"again without some of them, and predicted the {count} taken there."
+            f"again without some of them, and predicted {count} taken there."
         )
     return [
         tag("p", f"{method} Plain path loss is a straight line through the same training data."),
@@ -238,10 +264,12 @@ def _skipped(findings: Findings) -> list[Element]:
         for reason, count in campaign.skipped.items()
     ]
     content = [
-        table([("reason", "rows", "first seen"), *rows], "words") if rows else tag("p", "None.")
+        table([("reason", "rows", "first seen"), *rows], "words")
+        if rows
+        else tag("p", "No row was skipped.")
     ]
     if unheard := int(campaign.readings.below_floor.sum()):
-        words = f"In {counted(unheard, 'reading')} nothing was heard. They were not skipped."
+        words = f"Kept, though nothing was heard in them: {counted(unheard, 'reading')}."
         content.append(tag("p", words))
     return content + [tag("p", warning, class_="caution") for warning in campaign.warnings]
 

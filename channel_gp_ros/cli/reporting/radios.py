@@ -31,13 +31,19 @@ class Radio:
     def heard_count(self) -> int:
         return len(self.links) - self.sent_count
 
-    def viewpoint(self, height_m: float | None) -> Viewpoint:
-        """From its most central position to its usual peer, in the direction measured most."""
-        own, peers = self.links.tx, self.links.rx
+    @property
+    def centre(self) -> Places:
+        """The most central of its positions."""
+        own = self.links.tx
         middle = np.argmin(np.linalg.norm(own.xy_m - np.median(own.xy_m, axis=0), axis=1))
+        return own[middle : middle + 1].exact()
+
+    def viewpoint(self, height_m: float | None) -> Viewpoint:
+        """From its centre to its usual peer, in the direction measured most."""
+        peers = self.links.rx
         peer_names = set(peers.radio_id)
         return Viewpoint(
-            own[middle : middle + 1].exact(),
+            self.centre,
             float(np.median(peers.z_m)) if height_m is None else height_m,
             peer_names.pop() if len(peer_names) == 1 else "",
             transmits=self.sent_count >= self.heard_count,
