@@ -6,14 +6,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from channel_gp_ros.arrays import Floats
-from channel_gp_ros.channel.links import Places
 from channel_gp_ros.channel.model import Prediction
 from channel_gp_ros.errors import InputError
-
-MAX_PATH_POINTS = 1_000_000
 
 _BITS_PER_DB = math.log2(10) / 10
 
@@ -51,15 +47,3 @@ def delivery(allocated_rate: Floats, true_rate: Floats) -> Delivery:
     allocated = float(allocated_rate.mean())
     undelivered = 1 - effective / allocated if allocated > 0 else 0.0
     return Delivery(effective, float(true_rate.mean()), undelivered)
-
-
-def points_along(waypoints_m: ArrayLike, step_m: float) -> Floats:
-    """Evenly spaced (N, 2) points, at most `step_m` apart, from the first waypoint to the last."""
-    corners_m = Places.at(waypoints_m).xy_m
-    if len(corners_m) == 0 or not step_m > 0:
-        raise InputError("a path needs a waypoint and a step above 0 m: give both")
-    travelled_m = np.r_[0, np.cumsum(np.hypot(*np.diff(corners_m, axis=0).T))]
-    if travelled_m[-1] > step_m * MAX_PATH_POINTS:
-        raise InputError(f"the path has over {MAX_PATH_POINTS:,} points: lengthen the step")
-    stops_m = np.linspace(0, travelled_m[-1], math.ceil(travelled_m[-1] / step_m - 1e-9) + 1)
-    return np.column_stack([np.interp(stops_m, travelled_m, axis) for axis in corners_m.T])

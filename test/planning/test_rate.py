@@ -4,7 +4,7 @@ from scipy.stats import norm
 
 from channel_gp_ros.channel.model import Prediction
 from channel_gp_ros.errors import InputError
-from channel_gp_ros.planning.rate import allocate_rate, delivery, points_along, supported_rate
+from channel_gp_ros.planning.rate import allocate_rate, delivery, supported_rate
 
 
 def test_rate_is_shannons_and_does_not_overflow():
@@ -32,17 +32,9 @@ def test_nothing_allocated_is_nothing_lost():
     assert delivery(np.zeros(2), np.ones(2)).undelivered_share == 0
 
 
-def test_points_follow_the_corners_at_even_steps():
-    points = points_along([(0, 0), (2, 0), (2, 0), (2, 1)], 1.0)
-    assert points.tolist() == [[0, 0], [1, 0], [2, 0], [2, 1]]
-    assert points_along([(3, 4)], 1.0).tolist() == [[3, 4]]
-
-
 @pytest.mark.parametrize(
     ("call", "remedy"),
     [
-        (lambda: points_along([(0, 0), (1e7, 0)], 1e-3), "lengthen the step"),
-        (lambda: points_along([], 1.0), "needs a waypoint"),
         (lambda: allocate_rate(Prediction(np.zeros(1), np.ones(1)), -1, -90), "0 or more"),
         (lambda: supported_rate(np.zeros(1), np.nan), "finite power"),
         (lambda: delivery(np.ones(2), np.ones(3)), "one of each"),

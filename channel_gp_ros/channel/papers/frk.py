@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from channel_gp_ros.arrays import Floats, Ints
+from channel_gp_ros.arrays import Ints
 from channel_gp_ros.channel import states
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.channel.merging import hash_columns
@@ -31,10 +31,9 @@ RANK = 255
 """The most basis functions of a map whose spacing is not given; the paper's main setting."""
 
 _SAME_READING_M = 0.01
-_MOST_TRIMMED = 0.15  # of the surveyed extent, on each side
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class KrigingModel(ChannelModel):
     """Maps around stations. A link that ends at no station gets the campaign's plain path loss."""
 
@@ -131,15 +130,9 @@ def _readings_by_station(stations: Places, readings: Readings) -> Iterator[Stati
 
 
 def _basis(places: Places, spacing_m: float | None) -> BisquareBasis:
-    """A grid over the surveyed area, less the fringe that position error alone explains."""
-    xy_m, margin_m = places.xy_m, 2 * places.std_m[:, None]
-    most_m = _MOST_TRIMMED * np.ptp(xy_m, axis=0)
-    corners_m: Floats = np.array(
-        [
-            np.minimum((xy_m + margin_m).min(axis=0), xy_m.min(axis=0) + most_m),
-            np.maximum((xy_m - margin_m).max(axis=0), xy_m.max(axis=0) - most_m),
-        ]
-    )
+    """A grid that comes within a standard deviation of every reported position."""
+    xy_m, margin_m = places.xy_m, places.std_m[:, None]
+    corners_m = np.array([(xy_m + margin_m).min(axis=0), (xy_m - margin_m).max(axis=0)])
     if spacing_m is None:
         return BisquareBasis.of_rank(corners_m, min(RANK, len(places)))
     return BisquareBasis.spaced(corners_m, spacing_m)

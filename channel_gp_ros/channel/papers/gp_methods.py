@@ -19,9 +19,12 @@ from channel_gp_ros.channel.papers.monte_carlo import MonteCarloModel
 from channel_gp_ros.channel.papers.procedures import Hyperparameters, Training
 from channel_gp_ros.channel.process import Process
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
+from channel_gp_ros.channel.solvers import MAX_EXACT
 from channel_gp_ros.channel.survey import Survey, surveyed_places
 from channel_gp_ros.progress import Progress, no_progress
 
+_SAME_PLACE_M = 0.01
+_MIN_REPEATS = 9  # fewer may be chance coincidences of badly located readings
 _MIN_LINKS = 10  # fewer distinct ones say nothing about a kernel
 _MEASUREMENT_NOISE_DB2 = 0.01**2  # σ_n² of both papers, where no repeats show the real one
 
@@ -75,10 +78,14 @@ class PaperGp:
         return self.model_class.of_groups(info, process, groups)
 
     def _merged(self, readings: Readings) -> Groups:
+        """The papers merge nothing, so only true repeats are merged while that leaves few rows."""
+        exact = replace(readings, links=readings.links.exact())
+        seen = exact if self.position_error == "ignored" else readings
+        repeats = replace(Groups.of(exact, _SAME_PLACE_M), links=seen.links).merged()
+        if len(repeats) <= MAX_EXACT:
+            return repeats
         survey = Survey()
-        if self.position_error == "ignored":
-            readings = Readings.of(readings.links.exact(), readings.rssi_dbm)
-        survey.add(readings)
+        survey.add(seen)
         return survey.groups
 
     def _learn(self, training: Training, assumed: PathLossPrior) -> Hyperparameters:
@@ -171,9 +178,13 @@ PAPER_GPS = {
 
 
 def _scatter_of_repeats_db2(groups: Groups) -> float:
-    """σ_n², which the papers take as known, pooled over the readings that were merged."""
-    repeats = float(np.maximum(groups.heard - 1, 0).sum())
-    return (float(groups.scatter_db2.sum()) + _MEASUREMENT_NOISE_DB2) / (repeats + 1)
+    """σ_n², which the papers take as known, pooled over the better-located merged readings."""
+    groups = groups[groups.heard > 1]
+    if (groups.heard - 1).sum() < _MIN_REPEATS:
+        return _MEASUREMENT_NOISE_DB2
+    error_m = groups.links.tx.std_m + groups.links.rx.std_m
+    groups = groups[error_m <= np.median(error_m)]
+    return max(float(groups.scatter_db2.sum() / (groups.heard - 1).sum()), _MEASUREMENT_NOISE_DB2)
 
 
 def _parameters(process: Process) -> ChannelParameters:

@@ -11,7 +11,7 @@ from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.errors import InputError
 
 MIN_PLACES_HEARD = 20
-MAX_STATIONS = 32
+MAX_STATIONS = 64
 
 _SAME_PLACE_M = 0.05
 _REACH_M = 0.25
@@ -37,13 +37,13 @@ def find_stations(links: Links) -> Places:
     spots = open_spots = np.unique(np.sort(spots, axis=0), axis=1)
     fewest = max(MIN_PLACES_HEARD, 2 * np.median(np.bincount(spots.ravel())))
     found: list[int] = []
-    while open_spots.size and len(found) <= MAX_STATIONS:
+    while open_spots.size and len(found) < MAX_STATIONS:
         counts = np.bincount(open_spots.ravel())
         if counts.max() < fewest:
             break
         found.append(int(counts.argmax()))
         open_spots = open_spots[:, (open_spots != found[-1]).all(axis=0)]
-    if len(found) > MAX_STATIONS or 2 * open_spots.size > spots.size:
+    if 2 * open_spots.size > spots.size:
         raise InputError(
             f"no fixed end: fixed rank kriging needs most readings to involve one of at most "
             f"{MAX_STATIONS} radios that stay put, each heard from {MIN_PLACES_HEARD} or more "
