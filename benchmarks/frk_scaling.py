@@ -10,7 +10,7 @@ from multiprocessing import get_context
 import numpy as np
 
 from benchmarks.results import Result
-from channel_gp_ros.channel.papers.frk import RANK, fit_frk
+from channel_gp_ros.channel.papers.frk import RANK, fit_frk_cep
 from channel_gp_ros.sim.campaigns import measure_links
 from channel_gp_ros.sim.site import open_site
 
@@ -29,7 +29,7 @@ def run(quick: bool) -> list[Result]:
         (few_s, few_rank, _), (many_s, many_rank, megabytes) = pool.map(_measure, (few, many))
     return [
         Result(
-            f"frk and frk-blup, {few:,} to {many:,} rows at rank {few_rank} and {many_rank}",
+            f"frk-cep and frk, {few:,} to {many:,} rows at rank {few_rank} and {many_rank}",
             f"{many_s / few_s:.1f} times the time ({few_s:.1f} s, {many_s:.1f} s)",
             f"at most {_MOST_TIME_RATIO} times, at rank {RANK}",
             many_s / few_s <= _MOST_TIME_RATIO,
@@ -50,7 +50,7 @@ def _measure(rows: int) -> tuple[float, int, float]:
     mobiles_m = rng.uniform((0, 0), _CELL_M, (rows, 2))
     readings = measure_links(site, (150.0, 150.0), mobiles_m, rng, rx_std_m=_POSITION_STD_M)
     start_s = time.process_time()
-    model = fit_frk(readings).best_linear(readings)
+    model = fit_frk_cep(readings).best_linear(readings)
     seconds = time.process_time() - start_s
     return (
         seconds,

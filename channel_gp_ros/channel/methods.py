@@ -10,7 +10,7 @@ import numpy as np
 from channel_gp_ros.channel.gp import GaussianProcessModel
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.model import ChannelModel
-from channel_gp_ros.channel.papers.frk import KrigingModel, fit_frk, fit_frk_blup, fit_plain_frk
+from channel_gp_ros.channel.papers.frk import KrigingModel, fit_frk, fit_frk_cep, fit_plain_frk
 from channel_gp_ros.channel.papers.gp_methods import PAPER_GPS
 from channel_gp_ros.channel.settings import FitSettings
 from channel_gp_ros.channel.ugp import fit_ugp, prior_model
@@ -39,9 +39,7 @@ METHODS: dict[str, Method] = {
         for name, gp in PAPER_GPS.items()
     },
     "frk": Method("fixed rank kriging of Braham et al. 2016", fit_frk, KrigingModel, live=False),
-    "frk-blup": Method(
-        "frk with the best linear predictor", fit_frk_blup, KrigingModel, live=False
-    ),
+    "frk-cep": Method("frk by conditional expectation", fit_frk_cep, KrigingModel, live=False),
     "frk-plain": Method("frk blind to position error", fit_plain_frk, KrigingModel),
 }
 

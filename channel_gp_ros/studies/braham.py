@@ -12,7 +12,7 @@ import numpy as np
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.channel.methods import fit
 from channel_gp_ros.channel.model import ChannelModel
-from channel_gp_ros.channel.papers.frk import fit_frk, fit_plain_frk
+from channel_gp_ros.channel.papers.frk import fit_frk_cep, fit_plain_frk
 from channel_gp_ros.channel.papers.position_draws import displaced
 from channel_gp_ros.channel.papers.stations import attach, find_stations
 from channel_gp_ros.errors import InputError
@@ -126,7 +126,7 @@ def _compare(
     by_error.set(xlabel="position error (m)", ylabel="RMSE (dB)")
     by_error.set(title=f"basis spacing of {sweep.spacing_m:g} m")
     curves = [row | {"method": _NO_ERROR} for row in select(table, error_m=0, method="frk-plain")]
-    for method in ("frk-blup", "frk"):
+    for method in ("frk", "frk-cep"):
         curves += select(table, error_m=sweep.error_m, method=method)
     plot_methods(by_spacing, curves, "spacing_m", "rmse_db")
     by_spacing.set(xlabel="basis spacing (m)", title=f"position error of {sweep.error_m:g} m")
@@ -144,8 +144,8 @@ def _trial(case: _Case) -> list[Row]:
     reported = Places(moved.xy_m, moved.z_m, mobile.cov_m2, train.links.rx.radio_id)
     readings = Readings.of(Links(train.links.tx, reported), train.rssi_dbm)
 
-    aware = fit_frk(readings, spacing_m=case.spacing_m)
-    models: dict[str, ChannelModel] = {"frk-blup": aware.best_linear(readings), "frk": aware}
+    aware = fit_frk_cep(readings, spacing_m=case.spacing_m)
+    models: dict[str, ChannelModel] = {"frk": aware.best_linear(readings), "frk-cep": aware}
     if case.error_m == 0:
         models["frk-plain"] = aware
     elif case.with_rivals:

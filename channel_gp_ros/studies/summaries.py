@@ -31,8 +31,8 @@ _COLOURS = {
     "cgp-no-proc": "#e89aa4",
     "mcgp": "#e8770e",
     "gagp": "#8a56ac",
-    "frk": "#1668b3",
-    "frk-blup": "#e8770e",
+    "frk-cep": "#1668b3",
+    "frk": "#e8770e",
     "frk-plain": "#cf3447",
 }
 

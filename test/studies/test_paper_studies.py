@@ -67,7 +67,7 @@ def test_a_higher_order_improves_the_polynomial_mean():
 
 def test_position_error_costs_every_coverage_map_accuracy():
     table = quick("braham-cell")
-    for method in ("frk-plain", "frk-blup", "frk", "ugp"):
+    for method in ("frk-plain", "frk", "frk-cep", "ugp"):
         exact, blurred = (value(table, "rmse_db", method=method, error_m=m) for m in (0, 50))
         assert exact < blurred
 

@@ -78,7 +78,7 @@ class BisquareBasis:
 class Design(NamedTuple):
     """The rows [t(x), s(x)] of N points, each kept as its six entries that may not be zero."""
 
-    index: Ints  # (6, N)
+    column: Ints  # (6, N)
     value: Floats  # (6, N)
     width: int
 
@@ -97,18 +97,18 @@ class Design(NamedTuple):
 
     def times(self, coefficients: Floats) -> Floats:
         """X w."""
-        return np.asarray(np.einsum("kn,kn->n", self.value, coefficients[self.index]))
+        return np.asarray(np.einsum("kn,kn->n", self.value, coefficients[self.column]))
 
     def transposed_times(self, weights: Floats) -> Floats:
         """Xᵀ y."""
         return np.asarray(
-            np.bincount(self.index.ravel(), (self.value * weights).ravel(), self.width)
+            np.bincount(self.column.ravel(), (self.value * weights).ravel(), self.width)
         )
 
     def gram(self) -> Floats:
         """Xᵀ X, in time linear in N."""
-        first, second = np.triu_indices(len(self.index))
-        cells = self.index[first] * self.width + self.index[second]
+        first, second = np.triu_indices(len(self.column))
+        cells = self.column[first] * self.width + self.column[second]
         products = self.value[first] * self.value[second]
         upper = np.bincount(cells.ravel(), products.ravel(), self.width**2)
         upper = upper.reshape(self.width, self.width)
@@ -117,16 +117,16 @@ class Design(NamedTuple):
     def quadratic(self, matrix: Floats) -> Floats:
         """xᵀ M x of each row, for a symmetric M."""
         entries = matrix.ravel()
-        total = np.zeros(self.index.shape[1])
-        for i, j in zip(*np.triu_indices(len(self.index)), strict=True):
-            term = entries[self.index[i] * self.width + self.index[j]]
+        total = np.zeros(self.column.shape[1])
+        for i, j in zip(*np.triu_indices(len(self.column)), strict=True):
+            term = entries[self.column[i] * self.width + self.column[j]]
             total += (1 if i == j else 2) * term * self.value[i] * self.value[j]
         return total
 
     def group_means(self, size: int) -> Floats:
         """The dense mean of each run of `size` rows."""
-        groups = self.index.shape[1] // size
-        cells = np.repeat(np.arange(groups) * self.width, size) + self.index
+        groups = self.column.shape[1] // size
+        cells = np.repeat(np.arange(groups) * self.width, size) + self.column
         sums = np.bincount(cells.ravel(), self.value.ravel(), groups * self.width)
         return np.asarray(sums.reshape(groups, self.width) / size)
 

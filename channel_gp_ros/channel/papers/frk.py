@@ -54,7 +54,7 @@ class KrigingModel(ChannelModel):
         """The best linear unbiased predictor from these readings, under this calibration."""
         surveys = _readings_by_station(self.stations, readings)
         maps = [map_.best_linear(survey) for map_, survey in zip(self.maps, surveys, strict=True)]
-        return KrigingModel(replace(self.info, method="frk-blup"), self.stations, maps)
+        return KrigingModel(replace(self.info, method="frk"), self.stations, maps)
 
     def state(self) -> State:
         maps = [coverage.state() for coverage in self.maps]
@@ -68,7 +68,7 @@ class KrigingModel(ChannelModel):
         return cls(info, stations, [CoverageMap.restore(part) for part in state["maps"]])
 
 
-def fit_frk(
+def fit_frk_cep(
     readings: Readings,
     settings: FitSettings | None = None,
     progress: Progress = no_progress,
@@ -87,14 +87,14 @@ def fit_frk(
         basis = _basis(survey.places, spacing_m)
         maps.append(CoverageMap(basis, *calibrate(survey, basis, rng, report), survey.scatter_db2))
     info = ModelInfo(
-        "frk", _overall(readings, maps), len(readings), surveyed_places(readings.links)
+        "frk-cep", _overall(readings, maps), len(readings), surveyed_places(readings.links)
     )
     return KrigingModel(info, stations, maps)
 
 
-def fit_frk_blup(readings: Readings, settings: FitSettings, progress: Progress) -> KrigingModel:
+def fit_frk(readings: Readings, settings: FitSettings, progress: Progress) -> KrigingModel:
     """Calibrate under position error, for the best linear unbiased predictor."""
-    return fit_frk(readings, settings, progress).best_linear(readings)
+    return fit_frk_cep(readings, settings, progress).best_linear(readings)
 
 
 def fit_plain_frk(
@@ -104,7 +104,9 @@ def fit_plain_frk(
     spacing_m: float | None = None,
 ) -> KrigingModel:
     """The baseline, which takes the readings' reported positions as true."""
-    model = fit_frk(replace(readings, links=readings.links.exact()), settings, progress, spacing_m)
+    model = fit_frk_cep(
+        replace(readings, links=readings.links.exact()), settings, progress, spacing_m
+    )
     surveyed = surveyed_places(readings.links)
     return replace(model, info=replace(model.info, method="frk-plain", surveyed=surveyed))
 
@@ -121,7 +123,7 @@ def _readings_by_station(stations: Places, readings: Readings) -> Iterator[Stati
     """Each station's readings. A parked robot's count as one, for ε belongs to a place (eq. 3)."""
     for rows, places in _around(stations, readings.links):
         rssi_dbm = readings.rssi_dbm[rows]
-        key = hash_columns([*np.round(places.xy_m.T / _SAME_READING_M), places.std_m > 0])
+        key = hash_columns([*np.round(places.xy_m.T / _SAME_READING_M), np.sign(places.std_m)])
         _, first, spot = np.unique(key, return_index=True, return_inverse=True)
         count = np.bincount(spot)
         mean_dbm = np.bincount(spot, rssi_dbm) / count

@@ -183,7 +183,7 @@ class _Chain:
         gain = (rssi_dbm - old.times(coefficients)) ** 2 - (rssi_dbm - new.times(coefficients)) ** 2
         accepted = gain / (2 * noise_db2) > -self._rng.standard_exponential(len(errors))
         np.copyto(errors, proposed, where=accepted[:, None])
-        np.copyto(old.index, new.index, where=accepted)
+        np.copyto(old.column, new.column, where=accepted)
         np.copyto(old.value, new.value, where=accepted)
         self._accumulate(rows, old)
         return int(np.count_nonzero(accepted & self._roots_m[rows].any(axis=(1, 2))))

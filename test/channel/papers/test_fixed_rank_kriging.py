@@ -8,7 +8,7 @@ from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.channel.methods import fit
 from channel_gp_ros.channel.papers.bisquare import BisquareBasis, Design
 from channel_gp_ros.channel.papers.coverage_map import CoverageMap
-from channel_gp_ros.channel.papers.frk import fit_frk, fit_plain_frk
+from channel_gp_ros.channel.papers.frk import fit_frk_cep, fit_plain_frk
 from channel_gp_ros.channel.papers.saem import Gaussian, StationReadings, Variances, calibrate
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.sim.campaigns import grid_survey, measure_links, random_survey
@@ -74,7 +74,7 @@ def test_plain_em_reaches_the_maximum_of_the_dense_likelihood():
     assert cost(start) - minimize(cost, start, method="Nelder-Mead", tol=1e-2).fun < 0.1
 
 
-def test_saem_tells_position_error_from_noise_and_its_intervals_hold():
+def test_saem_tells_position_error_from_noise_and_both_predictors_beat_plain_kriging():
     readings, coefficients = draw(3000, 4.0)
     rng = np.random.default_rng(1)
     aware = CoverageMap(BASIS, *calibrate(readings, BASIS, rng))
@@ -84,9 +84,11 @@ def test_saem_tells_position_error_from_noise_and_its_intervals_hold():
 
     xy_m = rng.uniform((10, 10), (90, 110), (2000, 2))
     rssi_dbm = dense_design(xy_m) @ coefficients + rng.standard_normal(2000)
+    blind_db = np.std(rssi_dbm - CoverageMap(BASIS, *blind).predict(Places.at(xy_m)).mean_dbm)
     for coverage in (aware, aware.best_linear(readings)):
         mean_dbm, std_db = coverage.predict(Places.at(xy_m))
         assert np.std((rssi_dbm - mean_dbm) / std_db) == pytest.approx(1, abs=0.12)
+        assert np.std(rssi_dbm - mean_dbm) < blind_db
 
 
 def test_the_linear_predictor_equals_eq_10_with_the_full_matrix():
@@ -121,16 +123,16 @@ def test_an_uncertain_place_is_the_average_over_its_error():
     assert std_db**2 == pytest.approx(sampled.mean_dbm.var() + np.mean(sampled.std_db**2), rel=0.08)
 
 
-def test_both_uncertain_predictors_beat_plain_kriging():
+def test_the_linear_predictor_beats_plain_kriging_on_a_field_rougher_than_its_basis():
     site, rng = open_site(200.0, decorrelation_m=40.0), np.random.default_rng(0)
     readings = measure_links(site, (40, 40), rng.uniform(0, 200, (3000, 2)), rng, rx_std_m=20.0)
     test = measure_links(site, (40, 40), rng.uniform(0, 200, (1000, 2)), rng)
-    aware = fit_frk(readings, spacing_m=25.0)
-    conditional, linear, plain = (
+    aware = fit_frk_cep(readings, spacing_m=25.0)
+    linear, plain = (
         np.mean((model.predict(test.links).mean_dbm - test.rssi_dbm) ** 2)
-        for model in (aware, aware.best_linear(readings), fit_plain_frk(readings, spacing_m=25.0))
+        for model in (aware.best_linear(readings), fit_plain_frk(readings, spacing_m=25.0))
     )
-    assert max(conditional, linear) < 0.9 * plain
+    assert linear < 0.9 * plain
 
 
 def test_each_fixed_radio_gets_its_own_map_whichever_end_it_is():
@@ -139,7 +141,7 @@ def test_each_fixed_radio_gets_its_own_map_whichever_end_it_is():
     loud, quiet = (Places.at((5, 5), radio_id=name) for name in ("loud", "quiet"))
     links = Links.concatenate([Links.between(loud, mobile), Links.between(mobile, quiet)])
     rssi_dbm = np.repeat([-20, -50], 60) - 20 * np.log10(links.distance_m) + rng.normal(size=120)
-    model = fit(Readings.of(links, rssi_dbm), "frk")
+    model = fit(Readings.of(links, rssi_dbm), "frk-cep")
 
     probes = Links.between(Places.concatenate([loud, quiet]), Places.at((15, 5)))
     assert model.predict(probes).mean_dbm == pytest.approx([-40, -70], abs=1)
@@ -150,13 +152,15 @@ def test_each_fixed_radio_gets_its_own_map_whichever_end_it_is():
 
 def test_the_spread_grows_beyond_the_mapped_area():
     site, rng = open_site(decorrelation_m=15.0), np.random.default_rng(0)
-    model = fit_frk(measure_links(site, (25, 25), rng.uniform(0, 50, (400, 2)), rng), spacing_m=8.0)
+    model = fit_frk_cep(
+        measure_links(site, (25, 25), rng.uniform(0, 50, (400, 2)), rng), spacing_m=8.0
+    )
     links = Links.between(Places.at((25, 25)), Places.at([(30, 30), (200, 200)]))
     inside_db, outside_db = model.predict(links).std_db
     assert outside_db > 1.5 * inside_db
 
 
-@pytest.mark.parametrize("method", ["frk", "frk-blup", "frk-plain"])
+@pytest.mark.parametrize("method", ["frk-cep", "frk", "frk-plain"])
 @pytest.mark.parametrize(
     "readings",
     [
