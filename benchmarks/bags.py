@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,7 +15,7 @@ from rosbags.typesys.store import Typestore
 
 from benchmarks.results import Result
 from channel_gp_ros.channel.links import Links, Places, Readings
-from channel_gp_ros.formats.bag_writer import Message, team_messages, write_bag, write_messages
+from channel_gp_ros.formats.bag_writer import Message, team_messages, write_messages
 from channel_gp_ros.formats.bags.decoding import standard_types
 from channel_gp_ros.formats.campaign import read_campaign
 from channel_gp_ros.formats.campaign_writer import write_campaign
@@ -49,7 +50,8 @@ def run(quick: bool) -> list[Result]:
 
 def _rate(kind: str, bag: Path, duration_s: float) -> Result:
     readings = _patrol(duration_s)
-    write_bag(readings, bag)
+    types = standard_types(ros1=kind == "ROS 1")
+    _record(_heard_between_poses(team_messages(readings, types)), types, bag)
 
     def convert() -> None:
         batches = stream_data(bag, DataOptions(), Remarks())
@@ -71,12 +73,7 @@ def _rate(kind: str, bag: Path, duration_s: float) -> Result:
 
 def _memory(kind: str, bag: Path, frames: int) -> Result:
     types = standard_types(ros1=kind == "ROS 1")
-    plugin = rosbag2.StoragePlugin.MCAP if kind == "mcap" else rosbag2.StoragePlugin.SQLITE3
-    if kind == "ROS 1":
-        write_messages(_with_camera(frames, types), types, rosbag1.Writer(bag))
-    else:
-        writer = rosbag2.Writer(bag, version=8, storage_plugin=plugin)
-        write_messages(_with_camera(frames, types), types, writer)
+    _record(_with_camera(frames, types), types, bag)
     command = [sys.executable, "-c", _PEAK_OF_CONVERT, str(bag), "-o", f"{bag}.csv"]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     peak_mb = int(output.split()[-1]) * 1024 / 1e6
@@ -117,6 +114,17 @@ def _patrol(duration_s: float) -> Readings:
     return Readings.of(links, rng.integers(-90, -40, len(links)), time_s=1.7e9 + step / 10)
 
 
+def _heard_between_poses(messages: Iterator[Message]) -> Iterator[Message]:
+    """Give each reading a moment of its own, so that no two rows share a position."""
+    rng = np.random.default_rng(0)
+    for message in messages:
+        if message.topic == "/rssi":
+            header = message.content.header
+            nanosec = header.stamp.nanosec + int(rng.integers(90_000_000))
+            message.content.header = replace(header, stamp=replace(header.stamp, nanosec=nanosec))
+        yield message
+
+
 def _with_camera(frames: int, types: Typestore) -> Iterator[Message]:
     height, width, depth = _IMAGE_SHAPE
     pixels = np.random.default_rng(0).integers(256, size=height * width * depth, dtype=np.uint8)
@@ -125,6 +133,14 @@ def _with_camera(frames: int, types: Typestore) -> Iterator[Message]:
         if message.topic == "/r0/amcl_pose":
             fields = (message.content.header, height, width, "rgb8", 0, width * depth, pixels)
             yield Message("/camera", message.time_ns, types.types["sensor_msgs/msg/Image"](*fields))
+
+
+def _record(messages: Iterator[Message], types: Typestore, path: Path) -> None:
+    if path.suffix == ".bag":
+        write_messages(messages, types, rosbag1.Writer(path))
+    else:
+        plugin = rosbag2.StoragePlugin["MCAP" if path.suffix == ".mcap" else "SQLITE3"]
+        write_messages(messages, types, rosbag2.Writer(path, version=8, storage_plugin=plugin))
 
 
 def _best_times_s(*jobs: Callable[[], object]) -> list[float]:

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -25,7 +24,7 @@ from channel_gp_ros.team.poses import agents_in
 from channel_gp_ros.team.settings import TeamSettings
 from channel_gp_ros.team.topics import UNREADABLE, Topic
 
-_MESSAGES_PER_BATCH = 2000
+_MESSAGES_PER_BATCH = 3000  # fewer than the poses that a track remembers
 
 
 def read_bag(
@@ -91,7 +90,7 @@ class _Player:
         definition_folders: list[Path],
     ) -> None:
         self._recording, self._intake = recording, intake
-        self._now_s = 0.0
+        self._end_s = 0.0
         self._undecoded: Counter[str] = Counter()
         # A simulation's stamps follow its /clock, while the recorder may have kept wall time.
         clocks = [channel for channel in recording.counts if absolute(channel.topic) == CLOCK_TOPIC]
@@ -108,24 +107,24 @@ class _Player:
     def readings(self, progress: Progress) -> Iterator[Readings]:
         records = self._recording.records(self._routes)
         total = sum(self._recording.counts[channel] for channel in self._routes)
-        done, take = 0, self._intake.take
-        while batch := list(islice(records, _MESSAGES_PER_BATCH)):
-            for channel, time_ns, data in batch:
-                name, decode = self._routes[channel]
-                try:
-                    message = decode(data)
-                    if name == CLOCK_TOPIC:
-                        self._now_s = message.clock.sec + message.clock.nanosec / 1e9
-                        continue
-                except (SerdeError, zstd.ZstdError, *UNREADABLE):
-                    self._undecoded[name] += 1
-                    continue
-                if not self._follows_clock:
-                    self._now_s = time_ns / 1e9
-                take(name, message, self._now_s)
-            yield self._intake.collect(self._now_s)
-            done += len(batch)
-            progress(f"reading {self._recording.path.name}", min(1.0, done / total))
+        routes, take, follows_clock = self._routes, self._intake.take, self._follows_clock
+        now_s = 0.0
+        for done, (channel, time_ns, data) in enumerate(records, start=1):
+            name, decode = routes[channel]
+            try:
+                message = decode(data)
+                if name == CLOCK_TOPIC:
+                    now_s = message.clock.sec + message.clock.nanosec / 1e9
+            except (SerdeError, zstd.ZstdError, *UNREADABLE):
+                self._undecoded[name] += 1
+            else:
+                if name != CLOCK_TOPIC:
+                    now_s = now_s if follows_clock else time_ns / 1e9
+                    take(name, message, now_s)
+            if not done % _MESSAGES_PER_BATCH:
+                yield self._intake.collect(now_s)
+                progress(f"reading {self._recording.path.name}", min(1.0, done / total))
+        self._end_s = now_s
         yield self._intake.collect()
 
     def report(self, remarks: Remarks) -> None:
@@ -133,7 +132,7 @@ class _Player:
         path = self._recording.path
         for reason, count in self._intake.drops.items():
             remarks.skip(reason, count, f"in {path}")
-        problems = self._intake.problems(self._now_s)
+        problems = self._intake.problems(self._end_s)
         problems += [
             f"{count:,} of the messages on {name} are damaged, or not of their stated type"
             for name, count in self._undecoded.items()

@@ -1,5 +1,6 @@
-"""Writing readings as a campaign CSV that reads back to the same numbers."""
+"""Writing readings as a campaign CSV."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from channel_gp_ros.arrays import Floats, Names
 from channel_gp_ros.channel.links import Places, Readings
 from channel_gp_ros.formats.atomic import replacing
 from channel_gp_ros.formats.tables.cells import defused
+from channel_gp_ros.formats.tables.decimals import decimal_rows
 
 HEADER = (
     "time,tx_id,rx_id,"
@@ -17,7 +19,7 @@ HEADER = (
     "rssi_dbm,below_floor\n"
 )
 
-_ROWS_PER_WRITE = 10_000
+_ROWS_PER_WRITE = 1_000
 
 
 def write_campaign(readings: Readings | Iterable[Readings], path: Path | str) -> int:
@@ -38,15 +40,15 @@ def write_campaign(readings: Readings | Iterable[Readings], path: Path | str) ->
 def format_rows(readings: Readings) -> str:
     """The lines that go under `HEADER`, each with its line feed."""
     tx, rx = readings.links.tx, readings.links.rx
-    columns = [
-        ["" if time == "nan" else time for time in _number_cells(readings.time_s)],
+    # Time and RSSI identify a reading, so they keep every bit.
+    columns = (
+        ["" if math.isnan(time) else repr(time) for time in readings.time_s.tolist()],
         _name_cells(tx.radio_id),
         _name_cells(rx.radio_id),
-        *_place_cells(tx),
-        *_place_cells(rx),
-        _number_cells(readings.rssi_dbm),
+        decimal_rows(np.column_stack(_place_columns(tx) + _place_columns(rx))),
+        map(repr, readings.rssi_dbm.tolist()),
         ["1\n" if below else "0\n" for below in readings.below_floor.tolist()],
-    ]
+    )
     return "".join(map(",".join, zip(*columns, strict=True)))
 
 
@@ -59,17 +61,10 @@ def csv_text(name: str) -> str:
 
 
 def _name_cells(names: Names) -> list[str]:
-    cells = {name: csv_text(name) for name in set(names)}
-    return [cells[name] for name in names]
+    cells = {name: csv_text(name) for name in set(names.tolist())}
+    return [cells[name] for name in names.tolist()]
 
 
-def _place_cells(places: Places) -> list[list[str]]:
+def _place_columns(places: Places) -> list[Floats]:
     cov = places.cov_m2
-    columns = (*places.xy_m.T, places.z_m, cov[:, 0, 0], cov[:, 0, 1], cov[:, 1, 1])
-    return [_number_cells(column) for column in columns]
-
-
-def _number_cells(values: Floats) -> list[str]:
-    # Printing a float is the slow part, and most columns repeat a few values.
-    distinct, rows = np.unique(values, return_inverse=True)
-    return list(np.array(list(map(repr, distinct.tolist())), dtype=object)[rows])
+    return [*places.xy_m.T, places.z_m, cov[:, 0, 0], cov[:, 0, 1], cov[:, 1, 1]]

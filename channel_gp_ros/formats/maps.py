@@ -1,6 +1,7 @@
 """Floor plans in map_server's format: a YAML file that describes an image."""
 
 import math
+import os
 import warnings
 from pathlib import Path, PureWindowsPath
 
@@ -24,8 +25,6 @@ _SAVED_UNKNOWN_GREY = 205
 def read_map(path: Path | str, remarks: Remarks | None = None) -> OccupancyMap:
     """Read a map as Nav2 does, except that the savers' grey for unknown is never free."""
     path, remarks = Path(path), Remarks() if remarks is None else remarks
-    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
-        raise InputError(f"{path}: is only the map's image: give the YAML file that describes it")
     entries = _map_entries(path, remarks)
     resolution_m = entries["resolution"].number()
     if not 0 < resolution_m < math.inf:
@@ -36,7 +35,14 @@ def read_map(path: Path | str, remarks: Remarks | None = None) -> OccupancyMap:
     return OccupancyMap(_cells(grey, opaque, entries)[::-1], resolution_m, origin_m)
 
 
+def map_image_path(path: Path | str) -> Path:
+    """The image that a map's YAML file names."""
+    return _image_path(_map_entries(Path(path), Remarks())["image"], Path(path).parent)
+
+
 def _map_entries(path: Path, remarks: Remarks) -> dict[str, Entry]:
+    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
+        raise InputError(f"{path}: is only the map's image: give the YAML file that describes it")
     entries = {}
     for entry in read_entries(path, remarks):
         name = ".".join(entry.keys)
@@ -57,13 +63,18 @@ def _origin_m(entry: Entry, remarks: Remarks) -> list[float]:
     return origin[:2]
 
 
-def _read_image(entry: Entry, folder: Path) -> tuple[Floats, Bools]:
-    """Each pixel's grey, from 0 to 255, and whether it is opaque."""
-    path = folder / Path(entry.text().replace("\\", "/")).expanduser()
+def _image_path(entry: Entry, folder: Path) -> Path:
+    path = folder / os.path.expanduser(entry.text().replace("\\", "/"))  # noqa: PTH111 (never raises)
     if not path.is_file():
         name = PureWindowsPath(entry.text()).name
         remedy = f"write 'image: {name}'" if (folder / name).is_file() else "correct the path"
         raise entry.error(f"there is no image {path}: {remedy}")
+    return path
+
+
+def _read_image(entry: Entry, folder: Path) -> tuple[Floats, Bools]:
+    """Each pixel's grey, from 0 to 255, and whether it is opaque."""
+    path = _image_path(entry, folder)
     too_large = entry.error(f"{path} has over {_MOST_CELLS:,} pixels: crop or coarsen it")
     try:
         with warnings.catch_warnings():

@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,11 @@ from rosbags import rosbag1, rosbag2
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.bag_writer import team_messages, write_bag, write_messages
-from channel_gp_ros.formats.bags.decoding import RSSI_DEFINITION, standard_types
+from channel_gp_ros.formats.bags.decoding import RSSI_DEFINITION, decoder, standard_types
 from channel_gp_ros.formats.bags.kinds import MAGIC
+from channel_gp_ros.formats.bags.salvage import Channel
 from channel_gp_ros.formats.data import load_data
+from channel_gp_ros.team.rssi_sources import RSSI_TYPE
 
 TYPES = standard_types()
 ROS1_TYPES = standard_types(ros1=True)
@@ -75,6 +78,28 @@ def test_exact_positions_stay_exact_and_bad_readings_write_nothing(tmp_path):
 def test_the_built_in_definition_is_that_of_the_message_file():
     lines = (Path(__file__).parents[2] / "msg/Rssi.msg").read_text().splitlines()
     assert " ".join(line.partition("#")[0] for line in lines).split() == RSSI_DEFINITION.split()
+
+
+@pytest.mark.parametrize("encoding", ["little", "padded", "big", "ros1"])
+def test_the_quick_rssi_decoder_agrees_with_rosbags(encoding):
+    types, rng = ROS1_TYPES if encoding == "ros1" else TYPES, np.random.default_rng(0)
+    names = ["r" + "x" * length for length in rng.integers(5, size=60)]
+    ends = Places.at(np.zeros((60, 2)), radio_id=names)
+    readings = Readings.of(
+        Links(ends, ends[::-1]),
+        rng.integers(-90, -40, 60),
+        time_s=rng.uniform(0, 2e9, 60),
+        below_floor=rng.random(60) < 0.5,
+    )
+    decode = decoder(Channel("/rssi", RSSI_TYPE, "", is_ros1=False))
+    if encoding == "ros1":
+        decode = decoder(Channel("/rssi", RSSI_TYPE, types.generate_msgdef(RSSI_TYPE)[0], True))
+    for message in (m.content for m in team_messages(readings, types) if m.topic == "/rssi"):
+        if encoding == "ros1":
+            data = types.serialize_ros1(message, RSSI_TYPE)
+        else:
+            data = types.serialize_cdr(message, RSSI_TYPE, little_endian=encoding != "big")
+        assert astuple(decode(bytes(data) + b"\0\0\0" * (encoding == "padded"))) == astuple(message)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.campaign import read_batches, read_campaign
 from channel_gp_ros.formats.campaign_writer import HEADER, format_rows, write_campaign
+from channel_gp_ros.formats.tables.decimals import decimal_rows
 
 NAMES = [
     "",
@@ -41,11 +42,23 @@ def awkward():
     )
 
 
-def test_numbers_and_names_come_back_exactly(awkward, tmp_path):
+def test_readings_come_back_with_exact_times_powers_and_names(awkward, tmp_path):
     assert write_campaign(awkward, tmp_path / "out.csv") == len(NAMES)
     campaign = read_campaign(tmp_path / "out.csv")
-    assert_same_readings(campaign.readings, awkward)
+    assert_same_readings(campaign.readings, awkward, tolerance=1e-12)
+    np.testing.assert_array_equal(campaign.readings.time_s, awkward.time_s)
+    np.testing.assert_array_equal(campaign.readings.rssi_dbm, awkward.rssi_dbm)
     assert campaign.remarks.lines() == []
+
+
+def test_decimals_are_short_and_agree_with_pythons():
+    plain = [[0, -0.0, -1e-14, 0.9999999999999], [4.223, -0.0001, 10_000, 1e16]]
+    assert decimal_rows(np.array(plain)) == ["0,0,0,1", "4.223,-0.0001,10000,10000000000000000"]
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(2000, 1)) * 10.0 ** rng.integers(-13, 16, (2000, 1))
+    np.testing.assert_allclose(
+        list(map(float, decimal_rows(values))), values[:, 0], rtol=0, atol=1e-12
+    )
 
 
 def test_no_name_is_a_formula_to_a_spreadsheet(awkward):
@@ -57,7 +70,7 @@ def test_appended_rows_read_back_in_batches(drive, save):
     journal = save(
         HEADER + format_rows(drive[:100]) + format_rows(drive[:0]) + format_rows(drive[100:])
     )
-    assert_same_readings(Readings.concatenate(list(read_batches(journal))), drive)
+    assert_same_readings(Readings.concatenate(list(read_batches(journal))), drive, 1e-12)
 
 
 def test_a_stream_that_fails_leaves_the_old_file(drive, save):

@@ -3,7 +3,7 @@ import pytest
 from PIL import Image
 
 from channel_gp_ros.errors import InputError
-from channel_gp_ros.formats.maps import read_map
+from channel_gp_ros.formats.maps import map_image_path, read_map
 from channel_gp_ros.formats.remarks import Remarks
 
 YAML = """\
@@ -112,6 +112,6 @@ def test_a_real_map(shared_data):
     (path,) = (shared_data / "map_willow").glob("*.yaml")
     grey = np.asarray(Image.open(path.with_suffix(".pgm")))[::-1]
     grid = read_map(path)
-    assert grid.resolution_m == 0.1
+    assert (grid.resolution_m, map_image_path(path)) == (0.1, path.with_suffix(".pgm"))
     assert np.array_equal(grid.free, grey > 205)
     assert np.array_equal(grid.occupied, grey < 90)

@@ -2,8 +2,9 @@
 
 import os
 import re
+import struct
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from channel_gp_ros.formats.bags.zstandard import zstd
 from channel_gp_ros.team.rssi_sources import RSSI_TYPE
 
 Decoder = Callable[[bytes], Any]
+"""The message that it returns may be overwritten by the next call."""
 
 RSSI_DEFINITION = """
 std_msgs/Header header
@@ -33,6 +35,11 @@ bool below_floor
 """
 """msg/Rssi.msg, which an installation by pip does not have."""
 
+_RSSI_FIELDS = get_types_from_msg(RSSI_DEFINITION, RSSI_TYPE)[RSSI_TYPE]
+_STAMP = struct.Struct("<4xiI")  # after CDR's preamble, or ROS 1's sequence number
+_POWER = struct.Struct("<f?")
+_LITTLE_ENDIAN_CDR = b"\0\1"
+_MOST_LINKS_KEPT = 10_000
 _IDL_SEPARATOR = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
 
 
@@ -63,11 +70,38 @@ def decoder(channel: Channel, folders: Sequence[Path] = ()) -> Decoder:
             f"({str(error).splitlines()[0][:80]}): leave that topic out of the team file"
         ) from None
     deserialize = store.deserialize_ros1 if channel.is_ros1 else store.deserialize_cdr
+    decode: Decoder = partial(deserialize, typename=name)
+    if name == RSSI_TYPE and store.fielddefs[name] == _RSSI_FIELDS:
+        decode = _rssi_decoder(decode, is_ros1=channel.is_ros1)
     # CDR starts with a zero byte, so it is never taken for a message that rosbag2 compressed.
     packed = () if channel.is_ros1 else MAGIC["zstd"]
-    return lambda data: deserialize(
-        zstd.decompress(data) if data.startswith(packed) else data, name
-    )
+    return lambda data: decode(zstd.decompress(data) if data.startswith(packed) else data)
+
+
+def _rssi_decoder(decode: Decoder, *, is_ros1: bool) -> Decoder:
+    """Decode each link's names once, and after that only the numbers around them.
+
+    Most of a bag's messages are these, and this is several times as fast as decoding them whole.
+    """
+    by_names: dict[bytes, Any] = {}
+    alignment = 1 if is_ros1 else 4
+
+    def decode_numbers(data: bytes) -> Any:
+        if not (is_ros1 or data.startswith(_LITTLE_ENDIAN_CDR)):
+            return decode(data)
+        names_end = (len(data) - _POWER.size) // alignment * alignment
+        message = by_names.get(names := data[_STAMP.size : names_end])
+        if message is None:
+            if len(by_names) >= _MOST_LINKS_KEPT:
+                by_names.clear()
+            message = by_names[names] = decode(data)
+        else:
+            stamp = message.header.stamp
+            stamp.sec, stamp.nanosec = _STAMP.unpack_from(data)
+            message.rssi_dbm, message.below_floor = _POWER.unpack_from(data, names_end)
+        return message
+
+    return decode_numbers
 
 
 @cache
