@@ -20,14 +20,13 @@ MAX_SURVEYED_PLACES = 4_000
 
 _READINGS_PER_BATCH = 200_000
 _FORGOTTEN_WEIGHT = 1e-3
-_MOST_COARSENING = 4
 
 
 class Survey:
     """Takes in readings for ever, in bounded memory.
 
-    Past `max_groups`, cells grow up to fourfold. Larger cells would blur the shadowing away, so
-    from there on the most crowded parts of link space give up their lightest groups.
+    Past `max_groups`, the most crowded parts of link space give up their lightest groups. Growing
+    the cells instead would blur the shadowing away.
     """
 
     def __init__(
@@ -38,13 +37,14 @@ class Survey:
         self.cell_m = natural_cell_m(Links.concatenate([]))
         self.groups = Groups.of(Readings.concatenate([]), self.cell_m)
         self._max_groups = max_groups
-        self._coarsening = 1
 
     def add(self, readings: Readings) -> None:
         for start in range(0, len(readings), _READINGS_PER_BATCH):
             self._merge(readings[start : start + _READINGS_PER_BATCH])
             self._forget()
             self._fit_cells()
+            if len(self.groups) > self._max_groups:
+                self._thin()
         self.reading_count += len(readings)
 
     @property
@@ -70,17 +70,9 @@ class Survey:
     def _fit_cells(self) -> None:
         natural_m = natural_cell_m(self.groups.links)
         # A cell one step too coarse stays, so that a median near a power of two cannot flip it.
-        if not 1 <= self.cell_m / (self._coarsening * natural_m) <= 2:
-            self._regrid(self._coarsening * natural_m)
-        while len(self.groups) > self._max_groups and self._coarsening < _MOST_COARSENING:
-            self._coarsening *= 2
-            self._regrid(self._coarsening * natural_m)
-        if len(self.groups) > self._max_groups:
-            self._thin()
-
-    def _regrid(self, cell_m: float) -> None:
-        self.cell_m = cell_m
-        self.groups = self.groups.regridded(cell_m, self.forgetting_time_s)
+        if not 1 <= self.cell_m / natural_m <= 2:
+            self.cell_m = natural_m
+            self.groups = self.groups.regridded(natural_m, self.forgetting_time_s)
 
     def _thin(self) -> None:
         links = self.groups.links
