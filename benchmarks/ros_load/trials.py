@@ -161,11 +161,11 @@ def _rows_with_the_poses_sent(journal: Path, traffic: Traffic) -> int:
     times_s, positions_m, count = np.array(traffic.times_s), np.array(traffic.positions_m), 0
     for rows in read_batches(journal):
         rounds = np.searchsorted(times_s, rows.time_s)
-        exact = [
-            end.xy_m == positions_m[rounds, [ROBOTS.index(name) for name in end.radio_id]]
+        errors_m = [
+            end.xy_m - positions_m[rounds, [ROBOTS.index(name) for name in end.radio_id]]
             for end in (rows.links.tx, rows.links.rx)
         ]
-        count += int(np.all(exact, axis=(0, 2)).sum())
+        count += int(np.all(np.abs(errors_m) < 1e-4, axis=(0, 2)).sum())
     return count
 
 
