@@ -14,13 +14,22 @@ from channel_gp_ros.progress import Progress, no_progress
 
 MAX_CANDIDATES = 11_000
 MAX_DESTINATIONS = 6
-TOLERANCE = 1e-3
-"""The search ends when no tree can be better by more than this share of the cost."""
 
-_FIRST_BATCH = 128  # links; each round predicts twice as many as the last
-_ROUNDS = 8
 _MOST_MARGIN_DB = 6.0
 _LOG_RANGE = 70.0  # costs within e^±70 of the worst link can be added in float32
+
+
+class Effort(NamedTuple):
+    """How hard the search tries to rule out a better tree."""
+
+    tolerance: float  # it ends once no tree can be better by more than this share of the cost
+    first_batch: int  # links; each round predicts twice as many as the last
+    rounds: int
+
+
+THOROUGH = Effort(tolerance=1e-3, first_batch=128, rounds=8)
+HURRIED = Effort(tolerance=0.2, first_batch=24, rounds=1)
+"""For a team on the move, whose model will have changed by the next plan."""
 
 
 class _Solution(NamedTuple):
@@ -39,10 +48,10 @@ class ExhaustiveSearch:
     """
 
     def __init__(
-        self, problem: Problem, tolerance: float = TOLERANCE, progress: Progress = no_progress
+        self, problem: Problem, effort: Effort = THOROUGH, progress: Progress = no_progress
     ) -> None:
         _check_size(problem)
-        self._problem, self._tolerance, self._progress = problem, tolerance, progress
+        self._problem, self._effort, self._progress = problem, effort, progress
         mean_dbm, self._std_db = problem.model.screen_pairs(problem.nodes, problem.nodes, progress)
         self._snr_db = mean_dbm - np.float32(problem.settings.noise_floor_dbm)
         self._all_nodes = np.arange(len(problem.nodes))
@@ -59,21 +68,21 @@ class ExhaustiveSearch:
 
     def best_tree(self, relay_count: int) -> tuple[Tree, bool]:
         """The best tree, and whether the search ruled out all others."""
-        nodes = self._all_nodes
+        nodes, (tolerance, first_batch, rounds) = self._all_nodes, self._effort
         hoped = self._solve(self._costs, nodes, relay_count)
         if self._margin_db is None:
             self._calibrate(hoped)
             hoped = self._solve(self._costs, nodes, relay_count)
-        for done in range(_ROUNDS + 1):
-            self._progress("checking the best links", done / (_ROUNDS + 1))
+        for done in range(rounds + 1):
+            self._progress("checking the best links", done / (rounds + 1))
             self._predict(*nodes[hoped.tree].T)
             best = self._best_predicted(relay_count, fallback=nodes[hoped.tree])
             to_beat = float(self._addable(self._costs[tuple(best.T)], hoped.log_scale).sum())
             gap = to_beat - float(hoped.costs[tuple(hoped.tree.T)].sum())
-            settled = gap <= self._tolerance * abs(to_beat)
-            if settled or done == _ROUNDS:
+            settled = gap <= tolerance * abs(to_beat)
+            if settled or done == rounds:
                 break
-            nodes = self._narrow(hoped, nodes, to_beat, gap, _FIRST_BATCH << done)
+            nodes = self._narrow(hoped, nodes, to_beat, gap, first_batch << done)
             nodes = np.union1d(nodes, best)
             hoped = self._solve(self._costs[np.ix_(nodes, nodes)], nodes, relay_count)
         self._progress("checking the best links", 1.0)
@@ -84,7 +93,7 @@ class ExhaustiveSearch:
         through = screened.search.cost_through_links()
         typical = np.median(np.abs(screened.costs[tuple(screened.tree.T)]))
         through[np.abs(screened.costs) < typical / 10] = np.inf
-        links = _least(through, _FIRST_BATCH)
+        links = _least(through, self._effort.first_batch)
         links = tuple(np.concatenate([np.transpose(links), screened.tree]).T)
         rough = self._costs[links]
         raised = self._problem.objective.quick_cost(self._snr_db[links] + 1, self._std_db[links])

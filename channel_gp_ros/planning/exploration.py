@@ -6,16 +6,16 @@ import numpy as np
 
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Places
-from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.planning.objectives import needed_snr_db
 from channel_gp_ros.planning.plan import Plan
+from channel_gp_ros.planning.predictor import Predictor
 
 _HOPE_STDS = 1.0
 _CAUTION_STDS = 1.0
 _LEAST_DOUBT_DB = 1.0
 
 
-def measuring_value(model: ChannelModel, plan: Plan, places: Places, target_ber: float) -> Floats:
+def measuring_value(model: Predictor, plan: Plan, places: Places, target_ber: float) -> Floats:
     """How much doubt a relay at each place would clear up, in dB²; 0 where it is not worth a trip.
 
     A place counts if it might carry the plan's shakiest link, and if a relay there would very

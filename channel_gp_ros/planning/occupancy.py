@@ -140,10 +140,9 @@ class Roadmap:
         be a tenth too long, and off by the width of a patch.
         """
         starts, goals = self.nearest_drivable(_points(starts_m)), _points(goals_m)
-        patches = self._patches
-        to_nodes = csgraph.dijkstra(patches.steps_m, indices=patches.node_of(starts))
+        to_nodes = self._patches.distances_m(tuple(self._patches.node_of(starts)))
         beeline = np.linalg.norm(starts[:, None] - goals, axis=-1)
-        travel = np.maximum(to_nodes[:, patches.node_of(goals)], beeline)
+        travel = np.maximum(to_nodes[:, self._patches.node_of(goals)], beeline)
         return np.where(self.reachable(starts, goals), travel, np.inf)
 
     def route(self, start_m: ArrayLike, goal_m: ArrayLike) -> Floats | None:
@@ -225,15 +224,23 @@ class _Graph:
         tails, heads = np.divmod(np.unique(np.concatenate(pairs)), count)
         length_m = np.linalg.norm(self.xy_m[tails] - self.xy_m[heads], axis=1) + 1e-9
         one_way = sparse.csr_matrix((length_m, (tails, heads)), shape=(count, count))
-        self.steps_m = one_way + one_way.T
+        self._steps_m = one_way + one_way.T
+        self._last_search: tuple[tuple[int, ...], Floats] = (), np.zeros((0, count))
 
     def node_of(self, xy_m: Floats) -> Ints:
         return np.asarray(self.node_at[self._map.cell_of(xy_m)])
 
+    def distances_m(self, starts: tuple[int, ...]) -> Floats:
+        """From each start to every node. One decision asks this of the same robots many times."""
+        search = self._last_search
+        if search[0] != starts:
+            search = self._last_search = starts, csgraph.dijkstra(self._steps_m, indices=starts)
+        return search[1]
+
     def path(self, ends_m: Floats) -> list[int]:
         """The nodes of the shortest way from the first point to the second."""
         start, goal = self.node_of(ends_m)
-        towards_goal = csgraph.dijkstra(self.steps_m, indices=goal, return_predecessors=True)[1]
+        towards_goal = csgraph.dijkstra(self._steps_m, indices=goal, return_predecessors=True)[1]
         nodes = [start]
         while towards_goal[nodes[-1]] >= 0:
             nodes.append(towards_goal[nodes[-1]])

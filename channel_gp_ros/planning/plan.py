@@ -8,8 +8,8 @@ import numpy as np
 
 from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.channel.links import Links, Places
-from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.planning import objectives
+from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.planning.problem import SOURCE, Tree
 from channel_gp_ros.planning.settings import PlanSettings
 
@@ -37,7 +37,7 @@ class Plan:
     @classmethod
     def of(
         cls,
-        model: ChannelModel,
+        model: Predictor,
         nodes: Places,
         end_count: int,
         tree: Tree,

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.errors import InputError
-from channel_gp_ros.planning.exhaustive import TOLERANCE, ExhaustiveSearch
+from channel_gp_ros.planning.exhaustive import THOROUGH, Effort, ExhaustiveSearch
 from channel_gp_ros.planning.greedy import GreedySearch
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
@@ -56,7 +56,7 @@ def solve(
     relay_count: int,
     *,
     or_fewer: bool = False,
-    tolerance: float = TOLERANCE,
+    effort: Effort = THOROUGH,
     progress: Progress = no_progress,
 ) -> Plan:
     """The best plan with this many relays, or with the fewest that meet the settings' target.
@@ -66,7 +66,7 @@ def solve(
     has_target = problem.settings.target_ber is not None
     if not (has_target or or_fewer):
         problem.check_room(relay_count)
-    search = _search_for(problem, relay_count, tolerance, progress)
+    search = _search_for(problem, relay_count, effort, progress)
 
     plans = []
     for count in range(relay_count + 1) if has_target else range(relay_count, -1, -1):
@@ -87,11 +87,11 @@ def solve(
 
 
 def _search_for(
-    problem: Problem, relay_count: int, tolerance: float, progress: Progress
+    problem: Problem, relay_count: int, effort: Effort, progress: Progress
 ) -> ExhaustiveSearch | GreedySearch:
     if problem.settings.search == "greedy":
         return GreedySearch(problem, progress=progress)
     if relay_count <= 1 and problem.end_count == 2:
         # Trying every place for a single relay is exhaustive, and needs no table of all pairs.
         return GreedySearch(problem, predict_all=True, progress=progress)
-    return ExhaustiveSearch(problem, tolerance, progress)
+    return ExhaustiveSearch(problem, effort, progress)

@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 
 from channel_gp_ros.arrays import Bools, Floats, Ints
 from channel_gp_ros.channel.links import Links, Places
-from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.objectives import Objective, objective_for
+from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.planning.settings import PlanSettings
 
 SOURCE = 0
@@ -38,7 +38,7 @@ class NoRoomError(InputError):
 class Problem:
     """Which candidates and links join the source to the destinations at the least cost?"""
 
-    model: ChannelModel
+    model: Predictor
     nodes: Places
     end_count: int  # the source and the destinations
     settings: PlanSettings
@@ -46,7 +46,7 @@ class Problem:
 
     @classmethod
     def of(
-        cls, model: ChannelModel, ends: Places, candidates: Places, settings: PlanSettings
+        cls, model: Predictor, ends: Places, candidates: Places, settings: PlanSettings
     ) -> Problem:
         """Number the nodes, leaving out candidates that crowd an end. The source comes first."""
         crowding = too_close(candidates.xy_m, ends.xy_m, settings.min_separation_m).any(axis=1)

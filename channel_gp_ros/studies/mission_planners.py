@@ -14,15 +14,14 @@ from scipy.spatial.distance import cdist
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.channel.model import (
-    ChannelModel,
     ChannelParameters,
     ModelInfo,
     Prediction,
-    State,
 )
 from channel_gp_ros.channel.online import OnlineLearner
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
 from channel_gp_ros.planning.objectives import NEPERS_PER_DB
+from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.progress import Progress, no_progress
 from channel_gp_ros.sim.fleet import Fleet
 from channel_gp_ros.sim.scenario import Mission
@@ -38,11 +37,11 @@ _SLOPE_DB_PER_M = 2.0  # about how fast the depot's power changes with position
 class Learner(Protocol):
     def add(self, readings: Readings) -> None: ...
 
-    def model(self) -> ChannelModel: ...
+    def model(self) -> Predictor: ...
 
 
 class Planner(Protocol):
-    def decide(self, fleet: Fleet, readings: Readings) -> tuple[Decision, ChannelModel | None]:
+    def decide(self, fleet: Fleet, readings: Readings) -> tuple[Decision, Predictor | None]:
         """Goals, given the readings since the last decision, and the model behind them."""
 
 
@@ -53,7 +52,7 @@ class LearningPlanner:
         self._learner = learner
         self._coordinator = Coordinator(_team(mission))
 
-    def decide(self, fleet: Fleet, readings: Readings) -> tuple[Decision, ChannelModel]:
+    def decide(self, fleet: Fleet, readings: Readings) -> tuple[Decision, Predictor]:
         self._learner.add(readings)
         model = self._learner.model()
         return self._coordinator.decide(_situation(fleet, model, fleet.poses())), model
@@ -67,7 +66,7 @@ class TrueFieldPlanner:
         zones = tuple(number for zone in mission.site.localisation.zones for number in zone)
         self._coordinator = Coordinator(replace(_team(mission), position_std_zones=zones))
 
-    def decide(self, fleet: Fleet, readings: Readings) -> tuple[Decision, ChannelModel]:
+    def decide(self, fleet: Fleet, readings: Readings) -> tuple[Decision, Predictor]:
         names = list(fleet.robots)
         poses = Places.at([fleet.true_xy_m(name) for name in names], radio_id=names)
         return self._coordinator.decide(_situation(fleet, self._model, poses)), self._model
@@ -108,7 +107,7 @@ class PathLossLearner:
         self._moments += rows.T @ rows
         self._count += len(readings)
 
-    def model(self) -> ChannelModel:
+    def model(self) -> Predictor:
         moments = self._moments
         l0_dbm, exponent = fitted = np.linalg.solve(moments[:2, :2], moments[:2, 2])
         std_db = math.sqrt((moments[2, 2] - fitted @ moments[:2, 2]) / moments[0, 0])
@@ -116,18 +115,7 @@ class PathLossLearner:
         return _PathLoss(ModelInfo("path-loss", parameters, self._count, Places.at([])))
 
 
-class _Unsaved(ChannelModel):
-    """A model that lives only within the study."""
-
-    def state(self) -> State:
-        raise NotImplementedError("the study's reference models are not saved")
-
-    @classmethod
-    def restore(cls, info: ModelInfo, state: State) -> ChannelModel:
-        raise NotImplementedError("the study's reference models are not saved")
-
-
-class _PathLoss(_Unsaved):
+class _PathLoss:
     def __init__(self, info: ModelInfo) -> None:
         self.info = info
 
@@ -145,7 +133,7 @@ class _PathLoss(_Unsaved):
         return Prediction(mean_dbm, np.full_like(mean_dbm, fitted.noise_std_db))
 
 
-class _TrueChannel(_Unsaved):
+class _TrueChannel:
     """The site's own mean power, spread by fast fading and by position error alone."""
 
     def __init__(self, site: Site) -> None:
@@ -192,7 +180,7 @@ def _team(mission: Mission) -> CoordinatorSettings:
     )
 
 
-def _situation(fleet: Fleet, model: ChannelModel, poses: Places) -> Situation:
+def _situation(fleet: Fleet, model: Predictor, poses: Places) -> Situation:
     by_name = {name: poses[row : row + 1] for row, name in enumerate(poses.radio_id)}
     return Situation(fleet.time_s, model, by_name, fleet.site.plan.occupancy)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Places, Readings
-from channel_gp_ros.channel.model import ChannelModel
+from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.sim.scenario import Mission
 from channel_gp_ros.studies.mission_planners import PLANNERS
 from channel_gp_ros.team.coordinator import Decision
@@ -31,7 +31,7 @@ class Step:
     readings: Readings
     """Those taken in this step."""
 
-    model: ChannelModel | None
+    model: Predictor | None
     decision: Decision
     true_ber: float
     """From the base to the scout, over the hops that a perfect mesh would pick."""

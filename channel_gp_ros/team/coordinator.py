@@ -6,15 +6,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from channel_gp_ros.channel.links import Places
-from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
+from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
 from channel_gp_ros.team.course import Course
 from channel_gp_ros.team.explorers import Explorers
 from channel_gp_ros.team.formation import Formation, Point, Round
 
+_LOOK_FAR_EVERY_S = 15.0
 _TURN_GAIN = 2.5  # times min_gain_db, to call a relay back from a trip under way
 _CLEAR_GAIN = 3.0  # times min_gain_db; a gain this large needs no second opinion
 
@@ -24,7 +25,7 @@ class Situation:
     """All that a decision rests on."""
 
     now_s: float
-    model: ChannelModel | None
+    model: Predictor | None
     poses: Mapping[str, Places]
     """One place for each agent in touch. A relay that is left out counts as lost."""
 
@@ -68,6 +69,8 @@ class Coordinator:
         self._avoided_since_s: dict[Point, float] = {}
         self._held: Formation | None = None
         self._challenger: Formation | None = None
+        self._looked_far_s = 0.0
+        self._looked_far_for: set[str] = set()
         self._explorers = Explorers()
 
     def decide(self, situation: Situation) -> Decision:
@@ -83,7 +86,7 @@ class Coordinator:
         except InputError as error:
             return self._waiting(f"cannot plan: {error}")
 
-    def _decide(self, situation: Situation, model: ChannelModel) -> Decision:
+    def _decide(self, situation: Situation, model: Predictor) -> Decision:
         settings = self._settings
         current = Round(
             model,
@@ -98,7 +101,7 @@ class Coordinator:
             occupancy=situation.occupancy,
             avoided=list(self._avoided_since_s),
         )
-        held = self._held = self._choose(current, situation.replan)
+        held = self._held = self._choose(current, situation)
         plan, names = current.plan_of(held)
         exploring = self._explorers.goals(situation.now_s, current, plan, taken=held.goals)
 
@@ -108,27 +111,40 @@ class Coordinator:
         problems = self._problems(situation, current, plan)
         return Decision(status, problems, {**held.goals, **exploring}, plan, names)
 
-    def _choose(self, current: Round, replan: bool) -> Formation:
+    def _choose(self, current: Round, situation: Situation) -> Formation:
         """Keep the formation unless another is really better."""
         held, challenger, self._challenger = self._held, self._challenger, None
-        gain_db = self._settings.min_gain_db
-        if replan or held is None or not current.allows(held):
-            return current.best_formation(None if replan else held)
-        if challenger and current.allows(challenger) and current.beats(challenger, held, gain_db):
+        if situation.replan or held is None or not current.allows(held):
+            return current.best_formation(None if situation.replan else held)
+        if challenger and current.allows(challenger) and self._pays(current, challenger, held):
             return challenger
 
-        best = current.best_formation(held)
+        best = self._best_option(current, held, situation.now_s)
         if best.goals == held.goals:
             return best if current.beats(best, held, 0.0) else held
-        if current.turns_back(held, best):
-            gain_db *= _TURN_GAIN
-        if not current.beats(best, held, gain_db):
+        if not self._pays(current, best, held):
             return held
-        if current.ends_move or current.beats(best, held, _CLEAR_GAIN * gain_db):
+        if current.ends_move or self._pays(current, best, held, times=_CLEAR_GAIN):
             return best
         # The best of many places under one noisy model is often a fluke; the next model will tell.
         self._challenger = best
         return held
+
+    def _best_option(self, current: Round, held: Formation, now_s: float) -> Formation:
+        """The best formation nearby, or now and then one further off that is worth its trip."""
+        near = current.best_formation(held, nearby=True)
+        since_s, relays = now_s - self._looked_far_s, set(current.relays_m)
+        if 0 <= since_s < _LOOK_FAR_EVERY_S and relays == self._looked_far_for:
+            return near
+        self._looked_far_s, self._looked_far_for = now_s, relays
+        far = current.best_formation(held)
+        return far if current.beats(far, near, current.trip_cost_db(far, near)) else near
+
+    def _pays(self, current: Round, new: Formation, held: Formation, times: float = 1.0) -> bool:
+        gain_db = times * self._settings.min_gain_db
+        if current.turns_back(held, new):
+            gain_db *= _TURN_GAIN
+        return current.beats(new, held, gain_db + current.trip_cost_db(new, held))
 
     def _note(self, situation: Situation) -> None:
         now_s = situation.now_s

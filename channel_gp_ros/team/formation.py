@@ -11,12 +11,13 @@ from scipy.spatial.distance import cdist
 
 from channel_gp_ros.arrays import Bools, Floats
 from channel_gp_ros.channel.links import Places
-from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.planning import workspace
 from channel_gp_ros.planning.assignment import assign_robots
+from channel_gp_ros.planning.exhaustive import HURRIED
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.planner import solve
+from channel_gp_ros.planning.predictor import Hopeful, Predictor
 from channel_gp_ros.planning.problem import Problem, too_close
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
 
@@ -26,7 +27,8 @@ ARRIVED_M = 1.0
 AVOIDED_RADIUS_M = 1.5
 
 _CANDIDATES = 400  # about; a coarser grid than offline, for replanning on the move
-_TOLERANCE = 0.2
+_NEARBY_M = 12.0
+_TRIP_DB_PER_M = 0.25
 _LEAST_LOG_GAIN = 0.1  # where a link is dead, more power changes nothing, and neither should noise
 
 
@@ -43,7 +45,7 @@ class Round:
 
     def __init__(
         self,
-        model: ChannelModel,
+        model: Predictor,
         settings: CoordinatorSettings,
         *,
         ends: Places,
@@ -53,6 +55,8 @@ class Round:
         avoided: Sequence[Point],
     ) -> None:
         self.model, self.settings = model, settings
+        # A target's stated probability must not rest on hope.
+        self._guide = Hopeful(model) if settings.target_ber is None else model
         self._ends, self._ends_ahead = ends, ends_ahead
         self.ends_move = bool((ends.xy_m != ends_ahead.xy_m).any())
         self._end_names = (settings.source, *settings.destinations)
@@ -64,7 +68,7 @@ class Round:
         self._roadmap = occupancy and workspace.roadmap_for(occupancy, self._plan_settings)
         self.relays_m = self._largest_group({name: pose.xy_m[0] for name, pose in relays.items()})
         self.cut_off = [name for name in relays if name not in self.relays_m]
-        self._plans: dict[tuple[object, ...], Plan] = {}
+        self._outlooks: dict[tuple[object, ...], Plan] = {}
 
     @cached_property
     def candidates(self) -> Places:
@@ -75,14 +79,14 @@ class Round:
         )
         return grid[~self._is_avoided(grid.xy_m)]
 
-    def best_formation(self, held: Formation | None) -> Formation:
+    def best_formation(self, held: Formation | None, nearby: bool = False) -> Formation:
         """The best places, each given to the relay that makes for the least travel in all."""
         standing = {
             name: goal
             for name, goal in (held.goals if held else {}).items()
             if name in self.relays_m and self.is_open(np.array([goal]))
         }
-        plan = self._best_plan(list(standing.values()))
+        plan = self._best_plan(list(standing.values()), nearby)
         robots = assign_robots(self.travel_m(plan.relays.xy_m))
         chosen = [list(self.relays_m)[robot] for robot in robots]
         names = [self._end_names[0], *chosen, *self._end_names[1:]]
@@ -99,7 +103,7 @@ class Round:
 
     def beats(self, challenger: Formation, held: Formation, gain_db: float) -> bool:
         """Whether `challenger` is better even if `held` had `gain_db` more on every link."""
-        new, old = (self._plan(each, self._ends_ahead) for each in (challenger, held))
+        new, old = (self._outlook(each) for each in (challenger, held))
         if self.settings.target_ber is not None:
             if old.meets_target:
                 handicapped = replace(new, mean_dbm=new.mean_dbm - self.settings.min_gain_db)
@@ -113,6 +117,11 @@ class Round:
             replace(old, mean_dbm=old.mean_dbm + gain_db).cost, old.cost - least_gain
         )
 
+    def trip_cost_db(self, formation: Formation, other: Formation) -> float:
+        """The further gain that makes up for a longer trip, on which the chain may well break."""
+        longest_m, other_m = (self._longest_trip_m(each) for each in (formation, other))
+        return _TRIP_DB_PER_M * max(0.0, longest_m - max(other_m, _NEARBY_M))
+
     def turns_back(self, held: Formation, other: Formation) -> bool:
         """Whether `other` would send a relay that is still on its way in the opposite direction."""
         for name in held.goals.keys() & other.goals.keys():
@@ -123,7 +132,7 @@ class Round:
 
     def plan_of(self, formation: Formation) -> tuple[Plan, tuple[str, ...]]:
         """What the model predicts for a formation now, and the agent at each of its places."""
-        plan = self._plan(formation, self._ends)
+        plan = self._plan(formation, self.model, self._ends)
         relay_at = {goal: name for name, goal in formation.goals.items()}
         relays = [relay_at[x, y] for x, y in plan.relays.xy_m.tolist()]
         return plan, (self._end_names[0], *relays, *self._end_names[1:])
@@ -142,37 +151,48 @@ class Round:
     def _starts_m(self) -> Floats:
         return np.reshape(list(self.relays_m.values()), (-1, 2))
 
-    def _best_plan(self, standing: list[Point]) -> Plan:
+    def _longest_trip_m(self, formation: Formation) -> float:
+        robots = [list(self.relays_m).index(name) for name in formation.goals]
+        travel_m = self.travel_m(np.reshape(list(formation.goals.values()), (-1, 2)))
+        return float(travel_m[robots].diagonal().max(initial=0.0))
+
+    def _best_plan(self, standing: list[Point], nearby: bool) -> Plan:
         settings, candidates = self._plan_settings, self._ends[:0]
         if self.relays_m:
-            candidates = Places.concatenate([self._relay_places(standing), self.candidates])
+            grid = self.candidates
+            if nearby:
+                grid = grid[self.travel_m(grid.xy_m).min(axis=0) <= _NEARBY_M]
+            candidates = Places.concatenate([self._relay_places(standing), grid])
         if settings.target_ber is not None:
             # Aiming above the target keeps noise from tipping the choice back and forth.
             raised_dbm = settings.noise_floor_dbm + self.settings.min_gain_db
             settings = replace(settings, noise_floor_dbm=raised_dbm)
-        problem = Problem.of(self.model, self._ends_ahead, candidates, settings)
-        return solve(problem, len(self.relays_m), or_fewer=True, tolerance=_TOLERANCE)
+        problem = Problem.of(self._guide, self._ends_ahead, candidates, settings)
+        return solve(problem, len(self.relays_m), or_fewer=True, effort=HURRIED)
 
     def _with_fewest_moves(self, best: Formation, standing: Mapping[str, Point]) -> Formation:
         """Leave each relay its standing goal where its move would add next to nothing."""
-        plan = self._plan(best, self._ends_ahead)
+        plan = self._outlook(best)
         bar = replace(plan, mean_dbm=plan.mean_dbm - self.settings.min_gain_db / 3).cost
         for name in best.goals:
             if standing.get(name, best.goals[name]) != best.goals[name]:
                 lazier = replace(best, goals={**best.goals, name: standing[name]})
-                if self._keeps_apart(lazier) and self._plan(lazier, self._ends_ahead).cost <= bar:
+                if self._keeps_apart(lazier) and self._outlook(lazier).cost <= bar:
                     best = lazier
         return best
 
-    def _plan(self, formation: Formation, ends: Places) -> Plan:
-        key = (ends, formation.links, *formation.goals.items())
-        if key not in self._plans:
-            relays = self._relay_places(list(formation.goals.values()))
-            numbers = {name: i for i, name in enumerate([*self._end_names, *formation.goals])}
-            tree = np.array([[numbers[name] for name in link] for link in formation.links])
-            nodes = Places.concatenate([ends, relays])
-            self._plans[key] = Plan.of(self.model, nodes, len(ends), tree, self._plan_settings)
-        return self._plans[key]
+    def _outlook(self, formation: Formation) -> Plan:
+        """The formation as decisions see it: with hope, and with the ends where they will be."""
+        key = (formation.links, *formation.goals.items())
+        if key not in self._outlooks:
+            self._outlooks[key] = self._plan(formation, self._guide, self._ends_ahead)
+        return self._outlooks[key]
+
+    def _plan(self, formation: Formation, model: Predictor, ends: Places) -> Plan:
+        nodes = Places.concatenate([ends, self._relay_places(list(formation.goals.values()))])
+        numbers = {name: row for row, name in enumerate([*self._end_names, *formation.goals])}
+        tree = np.array([[numbers[name] for name in link] for link in formation.links])
+        return Plan.of(model, nodes, len(ends), tree, self._plan_settings)
 
     def _relay_places(self, goals: list[Point]) -> Places:
         xy_m = np.reshape(goals, (-1, 2))
