@@ -41,7 +41,7 @@ def run(quick: bool) -> list[Result]:
     results = []
     for kind, suffix in _KINDS.items():
         with TemporaryDirectory() as folder:
-            results.append(_rate(kind, Path(folder, f"run{suffix}"), 30 if quick else 600))
+            results.append(_rate(kind, Path(folder, f"run{suffix}"), 30 if quick else 300))
             results.append(_memory(kind, Path(folder, f"camera{suffix}"), 20 if quick else 750))
     with TemporaryDirectory() as folder:
         results.append(_table(Path(folder, "table.csv"), 100 if quick else 8_334))
@@ -144,8 +144,8 @@ def _record(messages: Iterator[Message], types: Typestore, path: Path) -> None:
 
 
 def _best_times_s(*jobs: Callable[[], object]) -> list[float]:
-    """The least processor time of each job in three rounds, taken in turn."""
-    times_s = np.empty((3, len(jobs)))
+    """The least processor time of each job in five rounds, taken in turn."""
+    times_s = np.empty((5, len(jobs)))
     for round_, index in np.ndindex(times_s.shape):
         start_s = time.process_time()
         jobs[index]()

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -38,17 +38,15 @@ class NumberParser:
         self._marks: dict[int, set[str]] = {}
         self._texts: dict[int, str] = {}
 
-    def study(self, columns: Mapping[int, Sequence[str]]) -> None:
-        """Note which decimal marks a batch's numeric columns, by index, show beyond doubt."""
-        for index, cells in columns.items():
-            marks = self._marks.setdefault(index, set())
-            text = self._texts[index] = "\n".join(cells)
-            for mark, pattern in _DECIMAL_MARK_IN_USE.items():
-                if mark not in marks and mark in text:
-                    uses = filter(pattern.match, set(cells))
-                    small = index in self._small_columns
-                    if any(small or not _TWO_FACED.match(use) for use in uses):
-                        marks.add(mark)
+    def study(self, index: int, cells: Sequence[str]) -> None:
+        """Note which decimal marks a column shows beyond doubt. Study all before parsing any."""
+        marks = self._marks.setdefault(index, set())
+        text = self._texts[index] = "\n".join(cells)
+        for mark, pattern in _DECIMAL_MARK_IN_USE.items():
+            if mark not in marks and mark in text:
+                uses = filter(pattern.match, set(cells))
+                if any(index in self._small_columns or not _TWO_FACED.match(use) for use in uses):
+                    marks.add(mark)
 
     def parse(self, index: int, cells: Sequence[str], unit: str = "") -> Floats:
         """Parse a studied column. Cells may end in `unit`; NaN stands for what is no number."""

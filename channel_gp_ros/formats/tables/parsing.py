@@ -21,7 +21,7 @@ from channel_gp_ros.formats.tables.headings import COVARIANCE
 from channel_gp_ros.formats.tables.layout import Column, Layout
 from channel_gp_ros.formats.tables.numbers import AmbiguousNumberError, NumberParser, parse_number
 from channel_gp_ros.formats.tables.options import Position, TableOptions
-from channel_gp_ros.formats.tables.rows import Batch, Table
+from channel_gp_ros.formats.tables.rows import Batch, Cells, Table
 from channel_gp_ros.team.geodesy import Datum
 
 
@@ -35,19 +35,24 @@ class TableParser:
         self._remarks, self._strict = remarks, strict
         angles = [c for c in layout.columns.values() if c.name.endswith(("_lat", "_lon"))]
         self._numbers = NumberParser(table.delimiter, {c.index for c in angles + layout.rssi})
-        self._cells: Sequence[Sequence[str]] = []  # of the current batch, by column
+        self._numeric = [
+            column.index
+            for column in (*layout.columns.values(), *layout.rssi)
+            if not column.name.endswith(("x_id", "below_floor"))
+        ]
+        self._columns: Sequence[Cells] = []  # of the current batch
         self._lines: Sequence[int] = []
         self._good: Bools = np.ones(0, dtype=bool)
 
     def links(self) -> Iterator[Links]:
         """The links of the good rows, in batches."""
-        for batch in self._table.batches(self._layout.width):
+        for batch in self._table.batches(self._layout.width, self._numeric):
             self._begin(batch)
             yield Links(self._places("tx"), self._places("rx"))[self._good]
 
     def readings(self) -> Iterator[Readings]:
         """The good readings in batches, row by row and within a row by access point."""
-        return map(self._readings, self._table.batches(self._layout.width))
+        return map(self._readings, self._table.batches(self._layout.width, self._numeric))
 
     def _readings(self, batch: Batch) -> Readings:
         self._begin(batch)
@@ -66,15 +71,15 @@ class TableParser:
     def _begin(self, batch: Batch) -> None:
         for misfit in batch.misfits:
             self._report(misfit.problem, 1, misfit.line, misfit.text)
-        self._cells, self._lines = batch.columns, batch.lines
+        self._columns, self._lines = batch.columns, batch.lines
         self._good = np.ones(len(batch.lines), dtype=bool)
-        self._numbers.study(
-            {
-                column.index: self._cells[column.index]
-                for column in (*self._layout.columns.values(), *self._layout.rssi)
-                if not column.name.endswith(("x_id", "below_floor"))
-            }
-        )
+        for index in self._numeric:
+            if not isinstance(cells := batch.columns[index], np.ndarray):
+                self._numbers.study(index, cells)
+
+    def _texts(self, column: Column) -> Sequence[str]:
+        cells = self._columns[column.index]
+        return list(map(str, cells.tolist())) if isinstance(cells, np.ndarray) else cells
 
     def _report(self, problem: str, count: int, line: int, cell: str | None) -> None:
         where = f"{self._table.path}, line {line}"
@@ -87,7 +92,7 @@ class TableParser:
         """Report what is bad in rows that are otherwise good so far."""
         rows = np.flatnonzero(bad & self._good)
         if len(rows):
-            cell = None if column is None else self._cells[column.index][rows[0]]
+            cell = None if column is None else self._texts(column)[rows[0]]
             self._report(problem, len(rows), self._lines[rows[0]], cell)
 
     def _reject(self, bad: Bools, problem: str, column: Column | None = None) -> None:
@@ -95,7 +100,8 @@ class TableParser:
         self._good &= ~bad
 
     def _parse(self, column: Column, unit: str = "") -> Floats:
-        cells = self._cells[column.index]
+        if isinstance(cells := self._columns[column.index], np.ndarray):
+            return cells
         try:
             return self._numbers.parse(column.index, cells, unit)
         except AmbiguousNumberError as error:
@@ -120,7 +126,9 @@ class TableParser:
         return np.where(self._good, values, 0.0)
 
     def _fill_blanks(self, values: Floats, column: Column) -> None:
-        cells = self._cells[column.index]
+        if not np.isnan(values).any():
+            return
+        cells = self._texts(column)
         blank = [row for row in np.flatnonzero(np.isnan(values)).tolist() if not cells[row].strip()]
         values[blank] = 0.0
         if self._good[blank].any():
@@ -139,7 +147,7 @@ class TableParser:
         elif f"{end}_x" in self._layout.columns:
             xy_m = np.column_stack([self._values(f"{end}_x"), self._values(f"{end}_y")])
         column = self._layout.columns.get(f"{end}_id")
-        names = cell_types.parse_names(self._cells[column.index] if column else [""] * count)
+        names = cell_types.parse_names(self._texts(column) if column else [""] * count)
         return Places(xy_m, z_m, self._covariances(end), names)
 
     def _senders(self, tx: Places, columns: Ints) -> Places:
@@ -199,14 +207,15 @@ class TableParser:
     def _times(self) -> Floats:
         if (column := self._layout.columns.get("time")) is None:
             return np.full(len(self._good), np.nan)
-        cells = self._cells[column.index]
         time_s = cell_types.to_seconds(self._parse(column), column.unit)
         if column.unit is None and cell_types.are_day_numbers(time_s):
             self._remarks.warn(
                 f"{self._table.path}: the times look like a spreadsheet's day numbers, but were "
                 "read as seconds: if they are days, head the column 'time [d]'"
             )
-        unread = np.zeros(len(cells), dtype=bool)
+        if np.isfinite(time_s).all():
+            return time_s
+        cells, unread = self._texts(column), np.zeros(len(time_s), dtype=bool)
         for row in np.flatnonzero(~np.isfinite(time_s)).tolist():
             if not cell_types.is_without_value(cells[row]):
                 time_s[row] = cell_types.parse_date(cells[row])
@@ -218,17 +227,18 @@ class TableParser:
     def _below_floor(self) -> Bools:
         if (column := self._layout.columns.get("below_floor")) is None:
             return np.zeros(len(self._good), dtype=bool)
-        truths = cell_types.parse_truths(self._cells[column.index])
+        truths = cell_types.parse_truths(self._texts(column))
         self._reject(np.isnan(truths), "below_floor is not 0, 1, true or false", column)
         return np.asarray(truths == 1)
 
     def _powers(self, column: Column) -> tuple[Floats, Bools]:
         """Each row's power in dBm, NaN where it gives no reading, and whether it is a bound."""
-        options, cells = self._options, self._cells[column.index]
+        options = self._options
         values = self._parse(column, "dbm")
         missing = np.isin(values, [parse_number(str(value)) for value in options.missing])
         words = {str(value).strip().lower() for value in options.missing}
-        if words:
+        if words and np.isnan(values).any():
+            cells = self._texts(column)
             missing |= np.array([cell.strip().lower() in words for cell in cells], dtype=bool)
         with np.errstate(over="ignore"):
             rssi_dbm = values * (options.rssi_scale or 1.0) + (options.rssi_offset_db or 0.0)

@@ -2,12 +2,15 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from channel_gp_ros.arrays import Floats
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.tables.headings import is_unit
 
@@ -18,6 +21,10 @@ _CELLS_PER_BATCH = 20_000  # few enough to stay in the processor cache
 _SUMMARIES = ("Total", "TOTAL", "Sum", "SUM", "Average", "AVERAGE", "Mean", "MEAN")
 _DIGIT = re.compile(r"\d")
 _SPACE_BEFORE_UNIT = re.compile(r"\s+(?=[(\[][^\s()\[\]]*[)\]])")
+_LOADTXT_IS_COMPILED = np.lib.NumpyVersion(np.__version__) >= "1.23.0"
+
+Cells = Sequence[str] | Floats
+"""A column of a batch, as text or already parsed."""
 
 
 class Misfit(NamedTuple):
@@ -31,7 +38,7 @@ class Misfit(NamedTuple):
 class Batch(NamedTuple):
     """Consecutive rows, by column, with the line on which each ends."""
 
-    columns: Sequence[Sequence[str]]
+    columns: Sequence[Cells]
     lines: Sequence[int]
     misfits: Sequence[Misfit] = ()
 
@@ -57,13 +64,21 @@ class Table:
         pairs = zip(self.header, units, strict=False)
         return [f"{name} [{unit}]" if unit else name for name, unit in pairs]
 
-    def batches(self, cells_needed: int) -> Iterator[Batch]:
-        """Stream the rows below the header, leaving out empty rows, comments and its repeats."""
-        while block := list(islice(self._body, _CELLS_PER_BATCH // len(self.header) + 1)):
-            yield self._split_plainly(block) or self._split_carefully(block, cells_needed)
+    def batches(self, cells_needed: int, numeric: Collection[int] = ()) -> Iterator[Batch]:
+        """Stream the rows below the header, leaving out empty rows, comments and its repeats.
 
-    def _split_plainly(self, block: list[str]) -> Batch | None:
-        """Split a block of regular rows without a loop over them, which is thrice as fast."""
+        Where they hold nothing but plain, finite numbers, the `numeric` columns come parsed.
+        """
+        while block := list(islice(self._body, _CELLS_PER_BATCH // len(self.header) + 1)):
+            columns = self._split_at_once(block, numeric)
+            if columns is None or not self._no_data.isdisjoint(_first_cells(columns)):
+                yield self._split_carefully(block, cells_needed)
+            else:
+                first_line, self._lines_done = self._lines_done + 1, self._lines_done + len(block)
+                yield Batch(columns, range(first_line, first_line + len(block)))
+
+    def _split_at_once(self, block: list[str], numeric: Collection[int]) -> list[Cells] | None:
+        """Split a block without a loop over its rows, if they are all regular."""
         width, text = len(self.header), "".join(block)
         if (
             self.delimiter == _SPACES
@@ -72,12 +87,14 @@ class Table:
             or not all(map(_DIGIT.search, block))
         ):
             return None
+        if self.delimiter == "," and _LOADTXT_IS_COMPILED:
+            kinds = [(str(index), float if index in numeric else object) for index in range(width)]
+            with suppress(ValueError):
+                rows = np.loadtxt(block, kinds, delimiter=",", comments=None, ndmin=1)
+                if all(np.isfinite(rows[str(index)]).all() for index in numeric):
+                    return [rows[k] if kind is float else rows[k].tolist() for k, kind in kinds]
         cells = text.removesuffix("\n").replace("\n", self.delimiter).split(self.delimiter)
-        columns = [cells[index::width] for index in range(width)]
-        if not self._no_data.isdisjoint(map(str.strip, columns[0])):
-            return None
-        first_line, self._lines_done = self._lines_done + 1, self._lines_done + len(block)
-        return Batch(columns, range(first_line, first_line + len(block)))
+        return [cells[index::width] for index in range(width)]
 
     def _split_carefully(self, block: list[str], cells_needed: int) -> Batch:
         rows, lines, misfits = [], [], []
@@ -136,6 +153,10 @@ class Table:
 
     def _unclosed_quote(self, line: int) -> InputError:
         return InputError(f"{self.path}, line {line}: a quote is never closed: close or remove it")
+
+
+def _first_cells(columns: list[Cells]) -> Iterator[str]:
+    return map(str.strip, () if isinstance(columns[0], np.ndarray) else columns[0])
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Any:
