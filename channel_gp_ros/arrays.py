@@ -1,15 +1,18 @@
 """Names for the array types that the package passes around."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
-Names = NDArray[np.object_]
-"""Python strings. Unlike fixed-width text, one long name does not widen every row."""
+if TYPE_CHECKING:
+    Floats = NDArray[np.floating[Any]]
+    Ints = NDArray[np.integer[Any]]
+    Bools = NDArray[np.bool_]
+    Names = NDArray[np.object_]  # Python strings, so that one long name does not widen every row
+else:
+    # Humble's NumPy cannot evaluate the expressions above.
+    Floats = Ints = Bools = Names = np.ndarray
 
 Rows = slice | Ints | Bools
 """A selection along the first axis that keeps that axis."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from channel_gp_ros.channel.evidence import WILD_GAP_DB
 from channel_gp_ros.channel.kernels import KernelTerm, LinkKernel
 from channel_gp_ros.channel.merging import Groups
 from channel_gp_ros.channel.path_loss import log_distance
@@ -112,6 +113,8 @@ def _jitter_belief(groups: Groups, spread_db2: float) -> Belief:
     scatter_db2 = groups.scatter_db2 / np.maximum(groups.heard - 1, 1e-9)
     # Neither one long stop nor one wild reading may speak for the whole campaign.
     degrees = np.clip(groups.heard - 1, 0, 5)
+    if degrees.any():
+        degrees *= scatter_db2 < max(20 * np.median(scatter_db2[degrees > 0]), WILD_GAP_DB**2 / 4)
     pooled_db2 = np.minimum(scatter_db2, 6 * spread_db2) @ degrees + spread_db2 / 10
     return Belief(
         max(float(pooled_db2 / (degrees.sum() + 1)), 0.01),

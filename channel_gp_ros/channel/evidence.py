@@ -6,6 +6,7 @@ so both are judged against what the other groups predict, as in expectation prop
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,10 @@ from channel_gp_ros.arrays import Bools, Floats
 from channel_gp_ros.channel.blocks import Cavity
 from channel_gp_ros.channel.merging import Groups
 
+WILD_GAP_DB = 20.0
+"""Readings of one link and place that are closer than this are never taken for wild."""
+
+_SMALL_GROUP = 30
 _WILD_SIGMAS = 5.0  # real fading has heavy tails, which a lower threshold would cut off
 _TRUSTED_COUNT = 3
 _STRAY_LOSS = 0.01  # chance that a reading is reported below the floor although the link is good
@@ -49,6 +54,7 @@ def judge(
     groups: Groups, jitter_db2: float, cavity: Cavity, previous: Evidence | None = None
 ) -> Evidence:
     """Revise the evidence in the light of what the other groups predict."""
+    groups = _without_wild_members(groups, jitter_db2, cavity)
     value_dbm, variance_db2 = _heard_evidence(groups, jitter_db2)
 
     # Beyond the threshold a reading's pull falls again, so that a wilder one matters less.
@@ -86,6 +92,25 @@ def leave_one_out(evidence: Evidence, alpha: Floats, precision: Floats) -> Cavit
     )
 
 
+def _without_wild_members(groups: Groups, jitter_db2: float, cavity: Cavity) -> Groups:
+    """Take one reading out of each small group whose scatter only a wild one explains.
+
+    The scatter gives its distance from the rest, and the cavity the side on which it lies.
+    """
+    rest = np.maximum(groups.heard - 1, 1)
+    excess_db2 = np.maximum(groups.scatter_db2 - (rest - 1) * jitter_db2, 0)
+    distance_db = np.sqrt(excess_db2 * (rest + 1) / rest)
+    wild = (groups.heard >= 2) & (groups.heard <= _SMALL_GROUP)
+    wild &= distance_db > max(_WILD_SIGMAS * np.sqrt(2 * jitter_db2), WILD_GAP_DB)
+    shift_db = np.sign(cavity.mean_dbm - groups.mean_dbm) * distance_db / (rest + 1)
+    return replace(
+        groups,
+        heard=groups.heard - wild,
+        mean_dbm=groups.mean_dbm + wild * shift_db,
+        scatter_db2=groups.scatter_db2 - wild * excess_db2,
+    )
+
+
 def _heard_evidence(groups: Groups, jitter_db2: float) -> Evidence:
     """The mean of each group, corrected for the readings that fell below the floor."""
     heard = np.maximum(groups.heard, 1e-6)
@@ -101,7 +126,7 @@ def _heard_evidence(groups: Groups, jitter_db2: float) -> Evidence:
             mixed
         ]
 
-    # A wild reading inside a group shows in its scatter, and costs the group its weight.
+    # A group that scatters far more than the others loses weight.
     own_db2 = (groups.scatter_db2 + _SCATTER_PRIOR_COUNT * jitter_db2) / (
         np.maximum(heard - 1, 0) + _SCATTER_PRIOR_COUNT
     )

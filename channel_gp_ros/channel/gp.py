@@ -78,12 +78,15 @@ class GaussianProcessModel(ChannelModel):
     @classmethod
     def restore(cls, info: ModelInfo, state: State) -> GaussianProcessModel:
         links = Links(states.to_places(state["tx"]), states.to_places(state["rx"]))
-        return cls(
-            info,
-            states.to_process(state["process"]),
-            Weights(state["weight_mean"], state["weight_cov"]),
-            Observations(links, state["residual_db"], state["noise_db2"]),
+        process = states.to_process(state["process"])
+        columns = process.basis.column_count
+        weights = Weights(
+            state["weight_mean"].reshape(columns), state["weight_cov"].reshape(columns, columns)
         )
+        residual_db, noise_db2 = (
+            state[k].reshape(len(links)) for k in ("residual_db", "noise_db2")
+        )
+        return cls(info, process, weights, Observations(links, residual_db, noise_db2))
 
 
 def fit_trend(process: Process, observed: Observations) -> tuple[Weights, Observations]:

@@ -62,11 +62,13 @@ class BlockLikelihood:
 
     def slope(self, process: Process, names: list[str]) -> tuple[Floats, Floats]:
         """Gradient and average information in the logarithms of the named hyperparameters."""
-        if self._cavity is not None:
-            self._evidence = judge(self._groups, process.jitter_db2, self._cavity, self._evidence)
         changes = [_kernel_derivatives(process.kernel, *both) for both in self._geometry]
         variances = [f"variance{index}" for index in range(len(process.kernel.terms))]
-        solution = self._solve(process, (np.sum([c[n] for n in variances], 0) for c in changes))
+        shadowing = [np.sum([change[name] for name in variances], axis=0) for change in changes]
+        # A wild reading must be known before the first step, which it would throw far off.
+        cavity = self._cavity or self._leave_one_out(self._solve(process, shadowing))
+        self._evidence = judge(self._groups, process.jitter_db2, cavity, self._evidence)
+        solution = self._solve(process, shadowing)
         alpha = solution.alpha
 
         # For each hyperparameter: ∂Σ α, and the trace of Σ⁻¹ ∂Σ.

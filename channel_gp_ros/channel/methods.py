@@ -71,7 +71,7 @@ def fit(
         return chosen.fit(readings, settings, progress)
     if settings.prior is None:
         raise too_few_readings(heard)
-    return prior_model(settings.prior, method, readings)
+    return prior_model(settings.prior, settings.walls, method, readings)
 
 
 def too_few_readings(heard: int) -> InputError:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -10,25 +9,26 @@ import numpy as np
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.methods import (
     DEFAULT_METHOD,
+    METHODS,
     MIN_READINGS,
     find_method,
-    fit,
     too_few_readings,
 )
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.channel.settings import FitSettings
 from channel_gp_ros.channel.survey import Survey
 from channel_gp_ros.channel.trend import MAX_RADIOS
-from channel_gp_ros.channel.ugp import UgpFit
+from channel_gp_ros.channel.ugp import UgpFit, prior_model
 from channel_gp_ros.channel.walls import Walls
+from channel_gp_ros.progress import no_progress
 
-_RELEARN_SHARE = 0.2
+_RELEARN_SHARE = 0.3
 
 
 class OnlineLearner:
     """Takes in readings for ever in bounded memory, and gives the current model on request.
 
-    With `ugp`, the hyperparameters are learnt again once a fifth of the survey is new, and the
+    With `ugp`, the hyperparameters are learnt again once 30% of the survey is new, and the
     model is patched in between. Other methods are fitted afresh to the merged readings.
     It is not safe to call from two threads at once.
     """
@@ -90,8 +90,11 @@ class OnlineLearner:
         )
 
     def _refitted(self) -> ChannelModel:
-        settings = replace(self._settings, forgetting_time_s=None)
-        model = copy.copy(fit(self._survey.groups.as_readings(), self._method, settings))
+        readings = self._survey.groups.as_readings()
+        if self._heard < MIN_READINGS and self._settings.prior:
+            model = prior_model(self._settings.prior, self._settings.walls, self._method, readings)
+        else:
+            model = METHODS[self._method].fit(readings, self._settings, no_progress)
         model.info = replace(model.info, reading_count=self.reading_count)
         return model
 

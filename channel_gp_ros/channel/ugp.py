@@ -23,6 +23,7 @@ from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
 from channel_gp_ros.channel.solvers import Observations
 from channel_gp_ros.channel.survey import Survey, surveyed_places
 from channel_gp_ros.channel.wall_losses import WalledModel, WallLosses
+from channel_gp_ros.channel.walls import Walls
 from channel_gp_ros.progress import Progress, no_progress
 
 METHOD = "ugp"
@@ -37,14 +38,16 @@ def fit_ugp(readings: Readings, settings: FitSettings, progress: Progress) -> Ch
     return UgpFit.learnt_from(survey, settings, progress).model
 
 
-def prior_model(prior: PathLossPrior, method: str, readings: Readings) -> ChannelModel:
+def prior_model(
+    prior: PathLossPrior, walls: Walls | None, method: str, readings: Readings
+) -> ChannelModel:
     """The stated prior, conditioned on readings that are too few to learn from."""
     survey = Survey()
     survey.add(readings)
-    gp = UgpFit.conditioned_on(survey, prior_process(prior)).gp
-    return GaussianProcessModel(
-        replace(gp.info, method=method), gp.process, gp.weights, gp.residuals
-    )
+    losses = WallLosses.learnt_from(walls, survey) if walls else None
+    fit = UgpFit.conditioned_on(_without(losses, survey), prior_process(prior))
+    fit.gp.info = replace(fit.gp.info, method=method)
+    return replace(fit, losses=losses).model
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +69,7 @@ class UgpFit:
     ) -> UgpFit:
         """Learn the walls and the hyperparameters, then condition on the whole survey."""
         losses = WallLosses.learnt_from(settings.walls, survey) if settings.walls else None
-        survey = losses.removed_from(survey) if losses else survey
+        survey = _without(losses, survey)
 
         groups = survey.groups
         process, beliefs = first_guess(groups, survey.cell_m, settings.prior)
@@ -101,7 +104,7 @@ class UgpFit:
 
         A large survey also keeps its trend, and judges each changed group by the model so far.
         """
-        survey = self.losses.removed_from(survey) if self.losses else survey
+        survey = _without(self.losses, survey)
         old, groups = self.gp, survey.groups
         if min(len(groups), len(self.groups)) < _LEAST_GROUPS_TO_PATCH:
             return replace(self.conditioned_on(survey, old.process), losses=self.losses)
@@ -130,6 +133,10 @@ class UgpFit:
             evidence.value_dbm - features.matrix @ self.gp.weights.mean,
             evidence.variance_db2 + process.own_variance_db2(features, distance),
         )
+
+
+def _without(losses: WallLosses | None, survey: Survey) -> Survey:
+    return losses.removed_from(survey) if losses else survey
 
 
 def _stale_db2(survey: Survey, process: Process) -> Floats:

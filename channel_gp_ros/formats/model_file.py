@@ -113,7 +113,10 @@ def _read_index(archive: zipfile.ZipFile) -> State:
     def with_arrays(value: State) -> Any:
         if list(value) != ["$array"] or not isinstance(value["$array"], str):
             return value
-        return np.load(io.BytesIO(archive.read(value["$array"])), allow_pickle=False)
+        array = np.load(io.BytesIO(archive.read(value["$array"])), allow_pickle=False)
+        if not np.isfinite(array).all():
+            raise ValueError("not a number")
+        return array
 
     index: State = json.loads(archive.read(_INDEX), object_hook=with_arrays)
     if index["format"] != FORMAT or index["version"] < 1:
