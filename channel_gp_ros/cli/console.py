@@ -17,7 +17,6 @@ from tqdm import tqdm
 from channel_gp_ros.progress import Progress
 
 _BAR_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
-_QUIET_S = 0.5
 _LOG_PERIOD_S = 5.0
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
@@ -49,12 +48,12 @@ def print_table(rows: Sequence[Sequence[object]]) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """Give a `Progress` that draws on stderr. Quick work shows nothing."""
+    """Give a `Progress` that draws on stderr. It leaves no bar behind."""
     if not sys.stderr.isatty():
         yield _logged_progress()
         return
     with tqdm(
-        total=1.0, file=sys.stderr, bar_format=_BAR_FORMAT, leave=False, miniters=0, delay=_QUIET_S
+        desc="starting", total=1.0, file=sys.stderr, bar_format=_BAR_FORMAT, leave=False, miniters=0
     ) as bar:
 
         def show(step: str, share_done: float) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from channel_gp_ros.cli.data_options import show_remarks
-from channel_gp_ros.formats.maps import read_map
+from channel_gp_ros.formats.maps import map_image_path, read_map
 from channel_gp_ros.formats.remarks import Remarks
 from channel_gp_ros.planning.occupancy import OccupancyMap
 
@@ -20,4 +20,4 @@ def load_map(path: Path | None) -> OccupancyMap | None:
 
 def map_files(path: Path | None) -> list[Path]:
     """The description and its image, neither of which an output may replace."""
-    return [path] if path else []
+    return [path, map_image_path(path)] if path else []

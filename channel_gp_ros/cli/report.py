@@ -65,7 +65,7 @@ def report(
     """
     request.check(required=False)
     inputs = [*data, test, *map_files(request.map_file), data_options.team_file]
-    check_outputs([output], inputs)
+    _check_files([output], export, inputs)
     if test and any(test.resolve() == path.resolve() for path in data):
         raise click.UsageError("--test is also in DATA: test on readings that are not learnt from.")
     occupancy = load_map(request.map_file)
@@ -77,7 +77,7 @@ def report(
         unseen = load_campaign([test], data_options, progress).readings if test else None
         inquiry = Inquiry(data, campaign, recipe, request, occupancy, origins, unseen)
         if export:
-            _check_export(inquiry, export, output, inputs)
+            _check_files([output, *_export_paths(inquiry, export)], export, inputs)
         findings = inquiry.answer(progress)
         progress("drawing", 0.0)
         files = {output: page(findings, title, [path.resolve().name for path in data]).encode()}
@@ -88,10 +88,15 @@ def report(
     _tell(findings, list(files), as_json)
 
 
-def _check_export(inquiry: Inquiry, folder: Path, output: Path, inputs: list[Path | None]) -> None:
-    check_output_folder(folder)
-    if folder.exists():
-        check_outputs([output, *_export_paths(inquiry, folder)], inputs)
+def _check_files(files: list[Path], export: Path | None, inputs: list[Path | None]) -> None:
+    """`check_outputs`, allowing for an export folder that is yet to be made."""
+    if export:
+        check_output_folder(export)
+        if any(path.resolve() == export.resolve() for path in files):
+            raise click.UsageError("--export and --output are the same: give each its own name.")
+        if not export.exists():
+            files = [path for path in files if path.resolve().parent != export.resolve()]
+    check_outputs(files, inputs)
 
 
 def _export_paths(inquiry: Inquiry, folder: Path) -> list[Path]:

@@ -9,6 +9,8 @@ from typing import Any
 
 import click
 
+from channel_gp_ros.channel.links import MAX_COORDINATE_M
+
 
 class Number(click.ParamType):
     """One finite number that meets a requirement."""
@@ -42,6 +44,8 @@ class Numbers(click.ParamType):
         numbers = tuple(_parse(str(part)) for part in parts)
         if len(numbers) not in self._counts or not all(map(math.isfinite, numbers)):
             self.fail(f"{value!r} is not {self.name}: join finite numbers by commas.", param, ctx)
+        if max(map(abs, numbers)) > MAX_COORDINATE_M:
+            self.fail(f"{value!r} is out of range: keep within ±{MAX_COORDINATE_M:g}.", param, ctx)
         return numbers
 
 

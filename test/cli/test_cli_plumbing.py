@@ -93,7 +93,6 @@ def test_a_log_gets_plain_lines_of_progress_on_stderr(capsys, monkeypatch):
 
 def test_a_terminal_gets_a_bar(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setattr(console, "_QUIET_S", 0.0)
     with console.progress_bar() as progress:
         progress("learning", 0.25)
     stdout, stderr = capsys.readouterr()
@@ -109,7 +108,7 @@ def test_points_may_be_negative(text):
 @pytest.mark.parametrize(
     ("kind", "text"),
     [
-        *((values.POINT, text) for text in ["nan,1", "1,inf", "1", "1,2,3", "1;2", ""]),
+        *((values.POINT, text) for text in ["nan,1", "1,inf", "1e9,0", "1", "1,2,3", "1;2", ""]),
         (values.Numbers("X,Y[,Z]"), "1,2,3,4"),
         (values.BOUNDS, "5,0,1,1"),
         (values.FINITE, "1e999"),

@@ -30,7 +30,7 @@ class Page(HTMLParser):
 
 
 def test_a_full_report(channel_gp, survey, survey_model, walled_map, tmp_path):
-    data, output, maps = tmp_path / "data.csv", tmp_path / "r.html", tmp_path / "maps"
+    data, output, maps = tmp_path / "data.csv", tmp_path / "maps/r.html", tmp_path / "maps"
     data.write_text(survey.read_text() + "0,rover,east,oops,0,0,0,0,0,1,1,0,0,0,0,-50,0\n")
     plan = ("--source", "1,1", "--destination", "19,3", "--relays", 1, "--resolution", 2)
     options = ("--from", "west", "--map", walled_map, "--export", maps, *plan, "--json")
@@ -47,7 +47,12 @@ def test_a_full_report(channel_gp, survey, survey_model, walled_map, tmp_path):
     [reason] = result["skipped"]
     assert reason in page.text
 
-    assert {path.name for path in maps.iterdir()} == {"map-west.png", "map-west.csv", "plan.png"}
+    assert {path.name for path in maps.iterdir()} == {
+        "r.html",
+        "map-west.png",
+        "map-west.csv",
+        "plan.png",
+    }
     assert base64.b64encode((maps / "map-west.png").read_bytes()).decode() in page.values("src")[0]
     cells = np.loadtxt(maps / "map-west.csv", delimiter=",", skiprows=1)[::97]
     rover = Places.at(cells[:, :2], z_m=0.5, radio_id="rover")
@@ -71,6 +76,16 @@ def test_users_text_stays_text(channel_gp, survey, tmp_path):
     assert all(name in page.text for name in [*names.values(), "<i>.csv"])
 
 
+def test_a_failed_fix_is_pointed_out_and_does_not_stretch_the_maps(channel_gp, tmp_path):
+    rows = [f"5000,5000,{5001 + i % 10},{5001 + i // 10},{-40 - i / 4}\n" for i in range(100)]
+    data = tmp_path / "gps.csv"
+    data.write_text("tx_x,tx_y,rx_x,rx_y,rssi_dbm\n5000,5000,0,0,-50\n" + "".join(rows))
+    result = channel_gp("report", data, "-o", tmp_path / "r.html", "--export", tmp_path, "--json")
+    assert "1 position far from all the others, the first at (0, 0)" in result.json["warnings"][0]
+    cells = np.loadtxt(tmp_path / "map-transmitter.csv", delimiter=",", skiprows=1)
+    assert np.abs(cells[:, :2] - 5005).max() < 7
+
+
 def test_export_names_are_harmless_and_distinct():
     assert file_stems(["../a", "A", "a", "=1,-2"]) == ["map-_a", "map-a", "map-a_", "map-_1_-2"]
 
@@ -91,6 +106,11 @@ def test_a_bad_request_writes_nothing(channel_gp, survey, tmp_path, options, cau
     outputs = ("-o", tmp_path / "r.html", "--export", tmp_path / "maps")
     assert cause in channel_gp("report", survey, *outputs, *options).error
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_page_and_the_export_folder_need_different_names(channel_gp, survey, tmp_path):
+    outcome = channel_gp("report", survey, "-o", tmp_path / "r", "--export", tmp_path / "r")
+    assert "own name" in outcome.error
 
 
 def test_training_data_is_not_accepted_as_a_test(channel_gp, survey, tmp_path):

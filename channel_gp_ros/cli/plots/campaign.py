@@ -24,7 +24,7 @@ from channel_gp_ros.cli.plots.canvas import (
     new_figure,
 )
 from channel_gp_ros.cli.plots.maps import add_scale, map_panels, name_places
-from channel_gp_ros.cli.power_map import frame_around
+from channel_gp_ros.cli.power_map import frame_around, is_stray
 from channel_gp_ros.cli.reporting.held_out import Trial
 from channel_gp_ros.cli.reporting.radios import Radio
 from channel_gp_ros.planning.occupancy import OccupancyMap
@@ -39,7 +39,7 @@ _NEAREST_M = 0.1
 def survey_figure(radios: Sequence[Radio], occupancy: OccupancyMap | None) -> Figure:
     """Where each radio was and, if any of them was unsure of that, by how much."""
     places = Places.concatenate([radio.links.tx for radio in radios])
-    bounds_m = frame_around(places.xy_m)
+    bounds_m = frame_around(places.xy_m[~is_stray(places.xy_m)])
     places = places[_sample(len(places))]
     titles = ["Where the radios were"] + ["How sure they were"] * bool(places.std_m.any())
     figure, panels = map_panels(bounds_m, occupancy, titles)
@@ -162,7 +162,7 @@ def _plain_log_ticks(axes: Axes) -> None:
     low, high = axes.get_xlim()
     steps = (1, 2, 5) if high / low > 5 else tuple(range(1, 10))
     axes.xaxis.set_major_locator(LogLocator(subs=steps if high / low < 1e5 else (1,)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres:g}"))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres:,.10g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Rectangle
+from matplotlib.patches import Circle, Polygon, Rectangle
 from matplotlib.patheffects import withStroke
 
 from channel_gp_ros.arrays import Floats
@@ -21,7 +21,7 @@ from channel_gp_ros.planning.settings import Bounds
 
 _PAGE_WIDTH_IN = 9.6
 _WIDE_ASPECT = 0.6  # flatter maps stand above one another, not side by side
-_WALL_RGBA, _UNKNOWN_RGBA = (20, 24, 32, 255), (238, 240, 243, 255)
+_WALL_RGBA, _UNKNOWN_RGBA = (20, 24, 32, 255), (226, 230, 235, 215)
 _NAME_SHARES = (0.15, 0.035)  # about a name's width and height, over a map's width
 _MOST_FLOOR_PIXELS = 1_500
 
@@ -140,7 +140,7 @@ def _power_panels(
 
 
 def _draw_floor(axes: Axes, occupancy: OccupancyMap, bounds_m: Bounds) -> None:
-    """Walls dark and unknown space blank, over whatever colours the free space."""
+    """Walls dark and unknown space veiled, over whatever colours the free space."""
     rows, columns = occupancy.cell_of(np.reshape(bounds_m, (2, 2)))
     view = slice(rows[0], rows[1] + 1), slice(columns[0], columns[1] + 1)
     kinds = np.where(occupancy.occupied[view], np.uint8(2), occupancy.free[view].astype(np.uint8))
@@ -152,6 +152,11 @@ def _draw_floor(axes: Axes, occupancy: OccupancyMap, bounds_m: Bounds) -> None:
     )
     palette = np.array([_UNKNOWN_RGBA, (255, 255, 255, 0), _WALL_RGBA], dtype=np.uint8)
     axes.imshow(palette[kinds], origin="lower", extent=(xmin, xmax, ymin, ymax), zorder=1.5)
+    # The ground beyond the map's edge is unknown too: the frame, less the map wound the other way.
+    x0, y0, x1, y1 = bounds_m
+    outside_m = [(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)]
+    outside_m += [(xmin, ymin), (xmin, ymax), (xmax, ymax), (xmax, ymin), (xmin, ymin)]
+    axes.add_patch(Polygon(outside_m, fc=tuple(palette[0] / 255), lw=0, zorder=1.5))
 
 
 def _draw_zones(axes: Axes, plan: Plan) -> None:

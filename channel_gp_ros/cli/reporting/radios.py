@@ -9,7 +9,7 @@ import numpy as np
 
 from channel_gp_ros.arrays import Bools
 from channel_gp_ros.channel.links import Links, Places
-from channel_gp_ros.cli.power_map import Viewpoint
+from channel_gp_ros.cli.power_map import Viewpoint, surveyed_ground
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.remarks import quoted
 
@@ -54,7 +54,7 @@ def radios_in(links: Links) -> list[Radio]:
     """The radios with an id, busiest first; if there are none, the two ends as a whole."""
     ends = Links.concatenate([links, links.reversed()])
     sends = np.arange(len(ends)) < len(links)
-    site_m = float(np.ptp(ends.tx.xy_m, axis=0).max())
+    site_m = float(np.ptp(surveyed_ground(ends.tx), axis=0).max())
     rows_of: dict[str, list[int]] = {}
     named = any(ends.tx.radio_id)
     for row, name in enumerate(ends.tx.radio_id if named else _by_role(sends)):

@@ -76,10 +76,12 @@ def _data_cautions(findings: Findings) -> list[str]:
             f"{skipped:,} of {skipped + len(readings):,} readings were skipped; "
             "the last section of the report says why."
         )
-    if strays := int(is_stray(np.vstack([readings.links.tx.xy_m, readings.links.rx.xy_m])).sum()):
+    xy_m = np.vstack([readings.links.tx.xy_m, readings.links.rx.xy_m])
+    if len(strays_m := xy_m[is_stray(xy_m)]):
         doubts.append(
-            f"Far from all the others: {counted(strays, 'position')}. "
-            "Look for failed fixes on the survey map, and remove their rows."
+            f"The maps leave out {counted(len(strays_m), 'position')} far from all the others, "
+            f"the first at ({strays_m[0, 0]:.0f}, {strays_m[0, 1]:.0f}). Failed fixes bend the "
+            "fit: remove their rows."
         )
     if findings.occupancy is not None:
         on_free_space = findings.occupancy.clearance_m(findings.model.info.surveyed.xy_m) > 0
