@@ -31,7 +31,7 @@ class Journal:
         """Why the last write failed; empty if it did not."""
         self.rows_lost = 0
         self.remarks = Remarks()
-        """What `earlier_readings` had to skip."""
+        """What was wrong with the file as it was found."""
         self._descriptor: int | None = None
         self._size = 0
         self._backlog: deque[bytes] = deque()
@@ -90,7 +90,10 @@ class Journal:
         descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT, 0o666)
         try:
             self._claim(descriptor)
-            self._size = _cut_torn_line(descriptor)
+            self._size = _end_of_whole_lines(descriptor)
+            if self._size < os.fstat(descriptor).st_size:
+                os.ftruncate(descriptor, self._size)
+                self.remarks.warn(f"{self.path}: its last line was unfinished, and is removed")
         except (OSError, InputError):
             os.close(descriptor)
             raise
@@ -107,7 +110,7 @@ class Journal:
         # A power cut can leave zeros where the data was to go.
         if not _HEADER.startswith(os.pread(descriptor, len(_HEADER), 0).rstrip(b"\0")):
             raise InputError(
-                f"{self.path} has other columns than the learner writes: "
+                f"{self.path} has other columns, encoding or line ends than the learner writes: "
                 "rewrite it with `channel-gp convert`, or move it away"
             )
 
@@ -127,15 +130,9 @@ class Journal:
         self.fault = f"cannot write {self.path}: {cause}"
 
 
-def _cut_torn_line(descriptor: int) -> int:
-    """Cut the file after its last complete line, and give its size."""
-    size = end = os.fstat(descriptor).st_size
-    while end > 0:
+def _end_of_whole_lines(descriptor: int) -> int:
+    for end in range(os.fstat(descriptor).st_size, 0, -_BLOCK_BYTES):
         start = max(0, end - _BLOCK_BYTES)
-        length = os.pread(descriptor, end - start, start).rfind(b"\n") + 1
-        end = start + length
-        if length:
-            break
-    if end < size:
-        os.ftruncate(descriptor, end)
-    return end
+        if length := os.pread(descriptor, end - start, start).rfind(b"\n") + 1:
+            return start + length
+    return 0

@@ -60,10 +60,10 @@ class ChannelLearner(TeamNode):
             self._intake.resume(readings)
             self._models.resume(readings)
             count += len(readings)
-        skipped = sum(self._journal.remarks.skipped.values())
-        damage = f", skipping {skipped} damaged rows" if skipped else ""
-        if count or skipped:
-            self.get_logger().info(f"resumed {count} readings from {self._journal.path}{damage}")
+        for remark in self._journal.remarks.lines():
+            self.get_logger().warning(remark)
+        if count:
+            self.get_logger().info(f"resumed {count} readings from {self._journal.path}")
 
     def _subscribe(self) -> None:
         self._inputs.add_all(self._intake.topics(needed_only=True))

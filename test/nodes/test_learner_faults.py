@@ -46,6 +46,7 @@ def test_after_kill_9_the_learner_resumes_and_counts_nothing_twice(ros, tmp_path
     ros.node.destroy_publisher(publisher)
     learner = ros.start("channel_learner", settings)
     ros.wait_until(lambda: f"resumed {len(kept)} readings" in learner.output)
+    assert "its last line was unfinished" in learner.output
     models = ros.listen(ModelSnapshot, "/channel_model", LATCHED)
     wait_for_model(ros, models, len(kept))
 
