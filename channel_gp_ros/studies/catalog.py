@@ -1,6 +1,6 @@
 """The studies by name."""
 
-from channel_gp_ros.studies import braham, frohle, frohle_placement, muppirisetty
+from channel_gp_ros.studies import braham, frohle, frohle_placement, mission, muppirisetty
 from channel_gp_ros.studies.study import Study
 
 STUDIES: dict[str, Study] = {
@@ -16,5 +16,6 @@ STUDIES: dict[str, Study] = {
         muppirisetty.MEAN,
         braham.CELL,
         braham.POWDER,
+        mission.STUDY,
     )
 }

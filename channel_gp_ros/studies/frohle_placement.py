@@ -47,7 +47,7 @@ _Trial = dict[_Placement, _Achieved]
 
 
 def _run(settings: StudySettings) -> Outcome:
-    spacing_m, resolution_m, count = (10.0, 10.0, 1) if settings.quick else (2.58, 1.0, 6)
+    spacing_m, resolution_m, count = (10.0, 10.0, 1) if settings.quick else (2.58, 1.0, 5)
     fields = [_Field(spacing_m, resolution_m, seed) for seed in settings.seeds(count)]
     trials = run_trials(_trial, fields, settings)
     return Outcome([_row(placement, trials) for placement in sorted(trials[0])], _figure(trials))
