@@ -33,6 +33,7 @@ setup(
         "PyYAML",
         "rosbags>=0.11",
         "scipy>=1.8",
+        "threadpoolctl>=3",
         "tqdm",
         "transforms3d",
     ],

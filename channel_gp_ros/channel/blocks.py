@@ -20,7 +20,8 @@ from channel_gp_ros.channel.links import Links
 
 def split_evenly(points: Floats, most: int) -> list[Ints]:
     """Split the rows of (N, D) points into compact parts of nearly equal size."""
-    parts, pending = [], [np.arange(len(points))] if len(points) else []
+    parts: list[Ints] = []
+    pending: list[Ints] = [np.arange(len(points))] if len(points) else []
     while pending:
         rows = pending.pop()
         count = -(-len(rows) // most)

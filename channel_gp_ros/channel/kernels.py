@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from channel_gp_ros.arrays import Floats
+from channel_gp_ros.arrays import Floats, Rows
 from channel_gp_ros.channel.links import Links, Places
 
 Shape = Literal["gaussian", "mixture", "exponential"]
@@ -54,9 +54,9 @@ class Ends(NamedTuple):
     def of(cls, links: Links, origin_m: Floats | None = None) -> Ends:
         return cls(pack(links.tx, origin_m), pack(links.rx, origin_m))
 
-    def at(self, *index: object) -> Ends:
+    def at(self, *index: Rows | None) -> Ends:
         """Index the link axes."""
-        selection: tuple = (slice(None), *index)  # type: ignore[type-arg]
+        selection = (slice(None), *index)
         return Ends(self.tx[selection], self.rx[selection])
 
 
@@ -182,4 +182,4 @@ def _row_batches(rows: int, columns: int) -> list[slice]:
 def _exp(exponent: Floats) -> Floats:
     """Overwrite and return the argument."""
     np.maximum(exponent, _LEAST_EXPONENT, out=exponent)
-    return np.exp(exponent, out=exponent)  # type: ignore[no-any-return]
+    return np.exp(exponent, out=exponent)

@@ -36,7 +36,7 @@ def learn(
     names = list(beliefs)
     centre = np.log([belief.median for belief in beliefs.values()])
     stiffness = np.array([belief.log_std**-2 for belief in beliefs.values()])
-    position, last_step = centre, np.zeros(len(names))
+    position, last_step = centre, 0 * centre
     reach = np.full(len(names), _LONGEST_STEP)
     for done in range(_MOST_STEPS):
         progress("learning the channel", done / _MOST_STEPS)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -37,7 +37,7 @@ class BlockLikelihood:
     """Holds what does not change with the hyperparameters, and the evidence, which follows them."""
 
     def __init__(
-        self, process: Process, groups: Groups, stale_db2: Floats, parts: list[Ints]
+        self, process: Process, groups: Groups, stale_db2: Floats, parts: Sequence[Ints]
     ) -> None:
         """`parts` split the groups into blocks; `stale_db2` is the variance that age adds."""
         self._groups, self._stale_db2 = groups, stale_db2

@@ -81,7 +81,7 @@ class Groups:
         kept = weight_left(time_s[group] - self.time_s, forgetting_time_s)
 
         def total(values: Floats) -> Floats:
-            return np.bincount(group, kept * values, minlength=len(key))
+            return np.bincount(group, kept * values, minlength=len(key)).astype(float)
 
         def mean(values: Floats, counts: Floats) -> Floats:
             # Averaging offsets from one member leaves a repeated value exactly as it was.

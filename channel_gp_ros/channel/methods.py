@@ -13,6 +13,7 @@ from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.channel.papers.frk import KrigingModel, fit_frk, fit_frk_cep, fit_plain_frk
 from channel_gp_ros.channel.papers.gp_methods import PAPER_GPS
 from channel_gp_ros.channel.settings import FitSettings
+from channel_gp_ros.channel.threads import one_thread
 from channel_gp_ros.channel.ugp import fit_ugp, prior_model
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.progress import Progress, no_progress
@@ -55,6 +56,7 @@ def find_method(name: str, settings: FitSettings) -> Method:
     return METHODS[name]
 
 
+@one_thread()
 def fit(
     readings: Readings,
     method: str = DEFAULT_METHOD,

@@ -17,6 +17,7 @@ from channel_gp_ros.channel.methods import (
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.channel.settings import FitSettings
 from channel_gp_ros.channel.survey import Survey
+from channel_gp_ros.channel.threads import one_thread
 from channel_gp_ros.channel.trend import MAX_RADIOS
 from channel_gp_ros.channel.ugp import UgpFit, prior_model
 from channel_gp_ros.channel.walls import Walls
@@ -60,6 +61,7 @@ class OnlineLearner:
             self._settings = replace(self._settings, walls=walls)
             self._model = self._fit = None
 
+    @one_thread()
     def model(self) -> ChannelModel:
         """The model of all readings so far. Without a prior, too few raise InputError."""
         if self._model is None:

@@ -17,6 +17,7 @@ from channel_gp_ros.channel.model import Prediction
 from channel_gp_ros.channel.path_loss import LogDistance, pairwise_log_distance
 from channel_gp_ros.channel.process import Process
 from channel_gp_ros.channel.solvers import ExactSolver, LocalSolver, remaining_db2
+from channel_gp_ros.channel.threads import one_thread
 from channel_gp_ros.channel.trend import elevation_sine
 from channel_gp_ros.progress import Progress
 
@@ -29,6 +30,7 @@ _TABLE_DISTANCES_DB = np.arange(-10.0, 60.0, 0.25)
 _TABLE_BLURS_DB = np.arange(0.0, 4.0, 0.25)
 
 
+@one_thread()
 def screen(
     process: Process,
     weights: Weights,

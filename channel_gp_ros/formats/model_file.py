@@ -24,9 +24,8 @@ VERSION = 1
 
 _INDEX = "model.json"
 _MAX_UNPACKED_BYTES = 2**30
-_CLASSES = {
-    kind.__name__: kind for kind in (WalledModel, *(m.model_class for m in METHODS.values()))
-}
+_CLASSES = {method.model_class.__name__: method.model_class for method in METHODS.values()}
+_CLASSES[WalledModel.__name__] = WalledModel
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,

@@ -1,0 +1,31 @@
+"""Keeping linear algebra on one thread.
+
+The matrices here are small, and NumPy and SciPy each bring a pool of threads that spin while the
+other works. On a busy computer that made a fit eight times slower than one thread.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Limit the pools for the length of a block, or of a call if used as a decorator."""
+    controller = _controller()
+    if controller is None:
+        yield
+        return
+    with controller.limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _controller() -> Any:
+    try:
+        from threadpoolctl import ThreadpoolController
+    except ImportError:
+        # A colcon install may lack it. The nodes and the command set the limit at their start.
+        return None
+    return ThreadpoolController()
