@@ -4,7 +4,7 @@ import heapq
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from itertools import chain, combinations, product, starmap
+from itertools import chain, combinations, product
 from operator import itemgetter
 from pathlib import Path
 
@@ -38,7 +38,8 @@ class Recording:
 
     def refuse_rival_runs(self, pose_channels: Collection[Channel]) -> None:
         """Simulated runs all start at time 0, and merging them would scramble the tracks."""
-        for one, other in chain.from_iterable(starmap(product, combinations(self._bags, 2))):
+        pairs = (product(first, second) for first, second in combinations(self._bags, 2))
+        for one, other in chain.from_iterable(pairs):
             starts_ns, ends_ns = zip(one.span_ns, other.span_ns, strict=True)
             shared = [c.topic for c in pose_channels if c in one.counts and c in other.counts]
             if shared and min(ends_ns) - max(starts_ns) > _OVERLAP_OF_PARTS_NS:

@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Sequence
 from datetime import datetime, timedelta, timezone
+from unicodedata import normalize
 
 import numpy as np
 
@@ -76,8 +77,8 @@ def parse_truths(cells: Sequence[str]) -> Floats:
 
 
 def parse_names(cells: Sequence[str]) -> Names:
-    """Names without their padding or `defused`'s apostrophe. Equal names share one string."""
-    names = {cell: sys.intern(_name(cell.strip())) for cell in set(cells)}
+    """Names without padding or `defused`'s apostrophe. Those that look alike share one string."""
+    names = {cell: sys.intern(normalize("NFC", _name(cell.strip()))) for cell in set(cells)}
     return np.array(list(map(names.get, cells)), dtype=object)
 
 

@@ -52,8 +52,9 @@ class Table:
         self.path = path
         start = list(islice(lines, _LINES_SEARCHED_FOR_HEADER))
         self.delimiter, self.header_line, self.header = _find_header(path, start, count_headings)
-        self._units = _row_of_units(start[self.header_line :], self.delimiter)
-        self._lines_done = self.header_line + bool(self._units)
+        below = next((n for n in range(self.header_line, len(start)) if start[n].strip()), None)
+        self._units = [] if below is None else _row_of_units(start[below], self.delimiter)
+        self._lines_done = below + 1 if below and self._units else self.header_line
         self._body = chain(start[self._lines_done :], lines)
         self._no_data = {*filter(None, self.header), *_SUMMARIES}
 
@@ -206,10 +207,9 @@ def _candidates(
             )
 
 
-def _row_of_units(lines: list[str], delimiter: str) -> list[str]:
-    """The cells of the first line if they are units, as data loggers write below the header."""
-    first = "".join(lines[:1])[: csv.field_size_limit()]
-    cells = first.split() if delimiter == _SPACES else first.split(delimiter)
+def _row_of_units(line: str, delimiter: str) -> list[str]:
+    """The line's cells if they are units, as data loggers write below the header."""
+    cells = line.split() if delimiter == _SPACES else line.split(delimiter)
     cells = [cell.strip().strip('"()[]') for cell in cells]
     others = "".join(cell for cell in cells if not is_unit(cell))
     return cells if any(map(is_unit, cells)) and not any(map(str.isdigit, others)) else []
