@@ -6,6 +6,7 @@ ros2 launch channel_gp_ros replay.launch.py bag:=run_03 team_file:=my_team.yaml 
 from pathlib import Path
 
 from ament_index_python import get_package_share_path
+from launch import LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
@@ -18,7 +19,6 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
 from channel_gp_ros.formats.replay import play_command
-from launch import LaunchDescription
 
 
 def generate_launch_description():
