@@ -70,6 +70,11 @@ def fit(
         raise InputError("forgetting needs times: add a time column, or give no forgetting time")
     heard = int(np.count_nonzero(~readings.below_floor))
     if heard >= MIN_READINGS:
+        if settings.prior is None and not readings.links.distance_m.any():
+            raise InputError(
+                "both ends are at the same place in every reading, so path loss cannot be "
+                "learnt: check the tx and rx positions"
+            )
         return chosen.fit(readings, settings, progress)
     if settings.prior is None:
         raise too_few_readings(heard)

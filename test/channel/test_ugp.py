@@ -165,6 +165,7 @@ def test_without_readings_a_wall_has_its_typical_loss():
     [
         (coverage_survey(5), {}, "too few readings"),
         (replace(coverage_survey(50), below_floor=np.ones(50, bool)), {}, "0 heard"),
+        (Readings.of(Links(*[Places.at([(1, 2)] * 20)] * 2), -30), {}, "same place"),
         (coverage_survey(50), {"method": "gp"}, "choose one of ugp"),
         (coverage_survey(50), {"settings": FitSettings(forgetting_time_s=5.0)}, "needs times"),
     ],
@@ -188,7 +189,8 @@ def test_any_odd_campaign_gives_a_finite_model_that_explains_it(seed):
     rssi_dbm = rng.normal(-60, rng.choice([0, 4]), count)
     unheard = (np.arange(count) >= 10) & (rng.random(count) < rng.choice([0, 0.05]))
     links = Links(pool[tx], pool[rx])
-    model = fit(Readings.of(links, np.where(unheard, -95, rssi_dbm), below_floor=unheard))
+    readings = Readings.of(links, np.where(unheard, -95, rssi_dbm), below_floor=unheard)
+    model = fit(readings, settings=FitSettings(None if links.distance_m.any() else PathLossPrior()))
     grid = Places.concatenate([pool] * 6)
     for mean_dbm, std_db in (model.predict(links), model.screen_pairs(grid, grid)):
         assert np.isfinite(mean_dbm).all()
