@@ -54,7 +54,7 @@ class ExhaustiveSearch:
         self._problem, self._effort, self._progress = problem, effort, progress
         mean_dbm, self._std_db = problem.model.screen_pairs(problem.nodes, problem.nodes, progress)
         self._snr_db = mean_dbm - np.float32(problem.settings.noise_floor_dbm)
-        self._all_nodes = np.arange(len(problem.nodes))
+        self._all_nodes: Ints = np.arange(len(problem.nodes))
         self._crowded = np.concatenate(
             [
                 problem.crowded(rows, self._all_nodes)
@@ -110,7 +110,7 @@ class ExhaustiveSearch:
         """Predict the most promising doubtful links; return the nodes still in the running."""
         through = hoped.search.cost_through_links()
         hopeless = through > to_beat
-        running = ~(hopeless.all(axis=0) & hopeless.all(axis=1))
+        running = np.asarray(~(hopeless.all(axis=0) & hopeless.all(axis=1)))
         running[hoped.tree] = True
         # A link that costs far less than the gap cannot close it, however wrong it is.
         slight = np.abs(hoped.costs) < gap / (4 * len(hoped.tree))

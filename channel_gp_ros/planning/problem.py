@@ -49,8 +49,7 @@ class Problem:
         cls, model: Predictor, ends: Places, candidates: Places, settings: PlanSettings
     ) -> Problem:
         """Number the nodes, leaving out candidates that crowd an end. The source comes first."""
-        crowding = too_close(candidates.xy_m, ends.xy_m, settings.min_separation_m).any(axis=1)
-        nodes = Places.concatenate([ends, candidates[~crowding]])
+        nodes = Places.concatenate([ends, apart(candidates, ends.xy_m, settings.min_separation_m)])
         return cls(model, nodes, len(ends), settings, objective_for(settings))
 
     @property
@@ -79,6 +78,11 @@ class Problem:
         squares = np.floor(self.nodes.xy_m[self.end_count :] / side_m)
         if len(np.unique(squares[:, 0] + 1j * squares[:, 1])) < relay_count:
             raise NoRoomError(relay_count, self.settings.min_separation_m)
+
+
+def apart(places: Places, others_m: Floats, min_separation_m: float) -> Places:
+    """The places that keep their distance from all the others."""
+    return places[np.asarray(~too_close(places.xy_m, others_m, min_separation_m).any(axis=1))]
 
 
 def too_close(xy_m: Floats, others_m: Floats, min_separation_m: float) -> Bools:

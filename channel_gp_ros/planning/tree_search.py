@@ -154,7 +154,9 @@ class TreeSearch:
             return
         self._branchings += 1
         *others, (sender, load) = pending
-        committed = reduce(self._join, (self._below[part][node] for node, part in others), cost)
+        committed = cost
+        for node, part in others:
+            committed = float(self._join(committed, self._below[part][node]))
         for bound, receiver, first, rest in self._options(sender, load, committed, taken):
             if bound >= self._bar or not self.finished:
                 return

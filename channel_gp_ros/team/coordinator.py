@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -15,8 +16,9 @@ from channel_gp_ros.team.course import Course
 from channel_gp_ros.team.explorers import Explorers
 from channel_gp_ros.team.formation import Formation, Point, Round
 
-_LOOK_FAR_EVERY_S = 15.0
-_TURN_GAIN = 2.5  # times min_gain_db, to call a relay back from a trip under way
+_LOOK_FAR_EVERY_S = 10.0
+_UNDOING_DB_PER_M = 0.3
+_MEMORY_S = 45.0  # for which a formation that was given up is remembered
 _CLEAR_GAIN = 3.0  # times min_gain_db; a gain this large needs no second opinion
 
 
@@ -69,6 +71,7 @@ class Coordinator:
         self._avoided_since_s: dict[Point, float] = {}
         self._held: Formation | None = None
         self._challenger: Formation | None = None
+        self._former: list[tuple[float, Formation]] = []
         self._looked_far_s = 0.0
         self._looked_far_for: set[str] = set()
         self._explorers = Explorers()
@@ -101,7 +104,10 @@ class Coordinator:
             occupancy=situation.occupancy,
             avoided=list(self._avoided_since_s),
         )
-        held = self._held = self._choose(current, situation)
+        held = self._choose(current, situation)
+        if self._held and held.goals != self._held.goals and current.allows(self._held):
+            self._former.append((situation.now_s, self._held))
+        self._held = held
         plan, names = current.plan_of(held)
         exploring = self._explorers.goals(situation.now_s, current, plan, taken=held.goals)
 
@@ -131,20 +137,32 @@ class Coordinator:
         return held
 
     def _best_option(self, current: Round, held: Formation, now_s: float) -> Formation:
-        """The best formation nearby, or now and then one further off that is worth its trip."""
+        """The best formation nearby, or now and then a better one further off."""
         near = current.best_formation(held, nearby=True)
         since_s, relays = now_s - self._looked_far_s, set(current.relays_m)
         if 0 <= since_s < _LOOK_FAR_EVERY_S and relays == self._looked_far_for:
             return near
         self._looked_far_s, self._looked_far_for = now_s, relays
         far = current.best_formation(held)
-        return far if current.beats(far, near, current.trip_cost_db(far, near)) else near
+        extra_db = max(0.0, self._undoing_db(far, held) - self._undoing_db(near, held))
+        return far if current.beats(far, near, extra_db) else near
 
     def _pays(self, current: Round, new: Formation, held: Formation, times: float = 1.0) -> bool:
-        gain_db = times * self._settings.min_gain_db
-        if current.turns_back(held, new):
-            gain_db *= _TURN_GAIN
-        return current.beats(new, held, gain_db + current.trip_cost_db(new, held))
+        gain_db = times * self._settings.min_gain_db + self._undoing_db(new, held)
+        return current.beats(new, held, gain_db)
+
+    def _undoing_db(self, new: Formation, held: Formation) -> float:
+        """The further gain needed to send a relay back towards a goal that it gave up lately.
+
+        The chain may break on a long trip, and going back pays for that twice.
+        """
+        back_m = [
+            math.dist(held.goals[name], goal) - math.dist(new.goals[name], goal)
+            for _, former in self._former
+            for name, goal in former.goals.items()
+            if name in held.goals and name in new.goals
+        ]
+        return _UNDOING_DB_PER_M * max([0.0, *back_m])
 
     def _note(self, situation: Situation) -> None:
         now_s = situation.now_s
@@ -153,6 +171,7 @@ class Coordinator:
             pose = situation.poses.get(name, course.last)
             if pose is not None:
                 course.note(now_s, pose)
+        self._former = [each for each in self._former if 0 <= now_s - each[0] < _MEMORY_S]
         self._avoided_since_s = {
             place: since_s
             for place, since_s in self._avoided_since_s.items()

@@ -61,7 +61,7 @@ class CoordinatorSettings(Settings):
         1.5, "Relays move only for a gain worth this much more power on every link.", minimum=0.0
     )
     look_ahead_s: float = setting(
-        20.0, "How far ahead a moving destination's course is extended.", minimum=0.0
+        10.0, "How far ahead a moving destination's course is extended.", minimum=0.0
     )
     avoid_s: float = setting(
         120.0, "How long a place that a relay failed to reach is avoided.", minimum=0.0

@@ -11,9 +11,10 @@ import numpy as np
 
 from channel_gp_ros.planning.exploration import measuring_value
 from channel_gp_ros.planning.plan import Plan
-from channel_gp_ros.planning.problem import too_close
-from channel_gp_ros.team.formation import ARRIVED_M, Point, Round
+from channel_gp_ros.planning.problem import apart, too_close
+from channel_gp_ros.team.formation import Point, Round
 
+_ARRIVED_M = 1.0
 _STAY_S = 4.0  # long enough for some readings, and for a model that holds them
 _GIVE_UP_S = 120.0
 _HALF_VALUE_TRAVEL_M = 20.0
@@ -55,7 +56,7 @@ class Explorers:
     def _goes_on(
         self, errand: _Errand, name: str, now_s: float, current: Round, plan: Plan
     ) -> bool:
-        if math.dist(current.relays_m[name], errand.goal) < ARRIVED_M:
+        if math.dist(current.relays_m[name], errand.goal) < _ARRIVED_M:
             errand.ends_s = min(errand.ends_s, now_s + _STAY_S)
         goal_m = np.array([errand.goal])
         in_the_way = too_close(goal_m, plan.places.xy_m, current.settings.min_separation_m).any()
@@ -67,11 +68,7 @@ class Explorers:
         separation_m = current.settings.min_separation_m
         news_m = max(separation_m, current.model.info.parameters.decorrelation_m / 2)
         others_m = np.reshape([*self._visited, *(e.goal for e in self._errands.values())], (-1, 2))
-        places = current.candidates
-        places = places[
-            ~too_close(places.xy_m, plan.places.xy_m, separation_m).any(axis=1)
-            & ~too_close(places.xy_m, others_m, news_m).any(axis=1)
-        ]
+        places = apart(apart(current.candidates, plan.places.xy_m, separation_m), others_m, news_m)
         if not len(places):
             return None
         travel_m = current.travel_m(places.xy_m)[list(current.relays_m).index(name)]

@@ -23,12 +23,10 @@ from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
 
 Point = tuple[float, float]
 
-ARRIVED_M = 1.0
 AVOIDED_RADIUS_M = 1.5
 
 _CANDIDATES = 400  # about; a coarser grid than offline, for replanning on the move
 _NEARBY_M = 12.0
-_TRIP_DB_PER_M = 0.25
 _LEAST_LOG_GAIN = 0.1  # where a link is dead, more power changes nothing, and neither should noise
 
 
@@ -117,19 +115,6 @@ class Round:
             replace(old, mean_dbm=old.mean_dbm + gain_db).cost, old.cost - least_gain
         )
 
-    def trip_cost_db(self, formation: Formation, other: Formation) -> float:
-        """The further gain that makes up for a longer trip, on which the chain may well break."""
-        longest_m, other_m = (self._longest_trip_m(each) for each in (formation, other))
-        return _TRIP_DB_PER_M * max(0.0, longest_m - max(other_m, _NEARBY_M))
-
-    def turns_back(self, held: Formation, other: Formation) -> bool:
-        """Whether `other` would send a relay that is still on its way in the opposite direction."""
-        for name in held.goals.keys() & other.goals.keys():
-            old_m, new_m = (each.goals[name] - self.relays_m[name] for each in (held, other))
-            if np.linalg.norm(old_m) > ARRIVED_M and old_m @ new_m < 0:
-                return True
-        return False
-
     def plan_of(self, formation: Formation) -> tuple[Plan, tuple[str, ...]]:
         """What the model predicts for a formation now, and the agent at each of its places."""
         plan = self._plan(formation, self.model, self._ends)
@@ -150,11 +135,6 @@ class Round:
     @property
     def _starts_m(self) -> Floats:
         return np.reshape(list(self.relays_m.values()), (-1, 2))
-
-    def _longest_trip_m(self, formation: Formation) -> float:
-        robots = [list(self.relays_m).index(name) for name in formation.goals]
-        travel_m = self.travel_m(np.reshape(list(formation.goals.values()), (-1, 2)))
-        return float(travel_m[robots].diagonal().max(initial=0.0))
 
     def _best_plan(self, standing: list[Point], nearby: bool) -> Plan:
         settings, candidates = self._plan_settings, self._ends[:0]

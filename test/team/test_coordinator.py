@@ -112,6 +112,31 @@ def test_relays_follow_a_moving_destination_in_few_steps_and_never_back():
     assert team.moves < 24
 
 
+class TwoSides(PathLoss):
+    """Path loss, with `north_db` more power on links that end north of y = 0."""
+
+    def __init__(self, north_db):
+        super().__init__()
+        self.north_db = north_db
+
+    def predict(self, links):
+        mean_dbm, std_db = super().predict(links)
+        north = np.maximum(links.tx.xy_m[:, 1], links.rx.xy_m[:, 1]) > 0
+        return Prediction(mean_dbm + north * self.north_db, std_db)
+
+
+def test_a_long_trip_is_not_undone_at_once_for_the_gain_that_began_it():
+    team = Team(replace(TEAM, relays=("a",), bounds_m=(18, -12, 18, 12), resolution_m=24.0))
+
+    def sides(north_db, decisions):
+        return [team.decide(TwoSides(north_db)).goals["a"][1] for _ in range(decisions)]
+
+    assert sides(-3, 1) == [-12]
+    assert sides(+3, 7)[-1] == 12
+    assert set(sides(-3, 15)) == {12}
+    assert sides(-3, 15)[-1] == -12
+
+
 def test_a_lost_relay_is_planned_around_and_taken_back():
     team = Team()
     both = team.decide().goals
