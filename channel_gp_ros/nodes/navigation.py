@@ -104,7 +104,7 @@ class RosNavigator:
         elif self._request is None:
             # The goal was withdrawn while its request was on the way.
             self._unsettled.append(handle.cancel_goal_async())
-        else:
+        elif request is self._request or not self._request.done():
             self._handle = handle
             answer(Answer.ACCEPTED)
             handle.get_result_async().add_done_callback(partial(self._take_result, answer, handle))

@@ -5,9 +5,10 @@ import subprocess
 import sys
 
 import pytest
-from channel_gp_ros.msg import ModelSnapshot, RelayPlan
 from ros_harness import LATCHED
 from std_msgs.msg import Float64
+
+from channel_gp_ros.msg import ModelSnapshot, RelayPlan
 
 PARTITION_S = 10
 
@@ -48,6 +49,7 @@ def test_the_true_ber_falls_and_either_node_may_start_first_or_restart(ros, tmp_
         plans.clear()
         ros.wait_until(lambda: plans and plans[-1].goals, "a plan")
 
+    ros.wait_until(lambda: models and models[-1].reading_count, "a learnt model")
     learner.kill()
     wait_for_new_plan()
     count_before = models[-1].reading_count
