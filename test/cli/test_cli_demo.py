@@ -15,7 +15,7 @@ from channel_gp_ros.studies.mission_run import run_mission
 
 def short_mission(seed=0):
     route_m = SCOUT_ROUTE_M[:4]
-    return replace(mission(seed), scout_route_m=route_m, scout_speed_m_s=2.0, scout_stay_s=20.0)
+    return replace(mission(seed), scout_route_m=route_m, scout_speed_m_s=2.0, scout_stay_s=40.0)
 
 
 def test_the_relays_move_and_beat_staying_at_the_base(channel_gp, tmp_path, monkeypatch):

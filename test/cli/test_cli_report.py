@@ -29,7 +29,7 @@ class Page(HTMLParser):
         return [attributes[name] for _, attributes in self.tags if name in attributes]
 
 
-def test_a_full_report(channel_gp, survey, survey_model, walled_map, tmp_path):
+def test_a_full_report(channel_gp, survey, walled_map, tmp_path):
     data, output, maps = tmp_path / "data.csv", tmp_path / "maps/r.html", tmp_path / "maps"
     data.write_text(survey.read_text() + "0,rover,east,oops,0,0,0,0,0,1,1,0,0,0,0,-50,0\n")
     plan = ("--source", "1,1", "--destination", "19,3", "--relays", 1, "--resolution", 2)
@@ -57,7 +57,15 @@ def test_a_full_report(channel_gp, survey, survey_model, walled_map, tmp_path):
     cells = np.loadtxt(maps / "map-west.csv", delimiter=",", skiprows=1)[::97]
     rover = Places.at(cells[:, :2], z_m=0.5, radio_id="rover")
     links = Links.between(rover, Places.at((1, 1), z_m=2, radio_id="west"))
-    np.testing.assert_allclose(cells[:, 2:].T, load_model(survey_model).predict(links), atol=0.1)
+    assert channel_gp("fit", data, "--map", walled_map, "-o", tmp_path / "m").status == 0
+    np.testing.assert_allclose(cells[:, 2:].T, load_model(tmp_path / "m").predict(links), atol=0.1)
+
+
+def test_a_bag_needs_no_configuration(channel_gp, tmp_path):
+    bag, output = tmp_path / "run.mcap", tmp_path / "r.html"
+    simulated = channel_gp("simulate", "-o", bag, "--site", "open", "--readings", 60, "--json").json
+    assert channel_gp("report", bag, "-o", output).status == 0
+    assert f"run.mcap: {simulated['readings']} readings between 4 radios" in Page(output).text
 
 
 def test_users_text_stays_text(channel_gp, survey, tmp_path):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy.special import ndtri
@@ -13,6 +14,7 @@ from scipy.special import ndtri
 from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.channel.model import ChannelModel
+from channel_gp_ros.channel.wall_losses import WalledModel
 from channel_gp_ros.cli.plots.canvas import (
     BLUE,
     GREY,
@@ -33,6 +35,7 @@ _MOST_DOTS = 20_000
 _MOST_PREDICTIONS = 3_000
 _MOST_NAMES = 9
 _NEAREST_M = 0.1
+_SURE_TO_UNSURE = LinearSegmentedColormap.from_list("sureness", [BLUE, "#d9b545", RED])
 
 
 @house_style()
@@ -47,7 +50,14 @@ def survey_figure(radios: Sequence[Radio], occupancy: OccupancyMap | None) -> Fi
     for axes in panels[1:]:
         top_m = float(np.percentile(places.std_m, 99) or places.std_m.max())
         dots = axes.scatter(
-            *places.xy_m.T, s=7, c=places.std_m, cmap="plasma", vmin=0, vmax=top_m, lw=0, zorder=3
+            *places.xy_m.T,
+            s=7,
+            c=places.std_m,
+            cmap=_SURE_TO_UNSURE,
+            vmin=0,
+            vmax=top_m,
+            lw=0,
+            zorder=3,
         )
         add_scale(axes, dots, "position std (m)")
     return figure
@@ -78,15 +88,16 @@ def path_loss_figure(readings: Readings, model: ChannelModel) -> Figure:
             )
             axes.scatter([], [], 14, colour, marker=marker, label=name)
 
+    walls = ", without walls" if isinstance(model, WalledModel) else ""
     ends_m = np.array([distance_m.min() / 1.1, distance_m.max() * 1.1])
     law_dbm = learnt.l0_dbm - 10 * learnt.path_loss_exponent * np.log10(ends_m)
-    axes.plot(ends_m, law_dbm, color=ORANGE, lw=2.2, label="learnt path loss")
+    axes.plot(ends_m, law_dbm, color=ORANGE, lw=2.2, label=f"learnt path loss{walls}")
     trend = _mean_by_distance(model, shown.links[:_MOST_PREDICTIONS])
     axes.plot(*trend, "o", color=INK, mec="white", label="full model, averaged by distance")
     axes.set(xscale="log", xlim=ends_m, xlabel="distance (m)", ylabel="received power (dBm)")
     _plain_log_ticks(axes)
     axes.grid(True)
-    axes.legend(loc="upper right")
+    axes.legend(loc="lower left")
     return figure
 
 

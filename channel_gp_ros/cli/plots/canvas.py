@@ -60,7 +60,8 @@ def label(text: str) -> str:
     line = one_line(text)
     if len(line) > _LONGEST_LABEL:
         line = line[: _LONGEST_LABEL - 1] + "…"
-    return line.replace("$", r"\$")
+    # Older legends leave out a label that starts with an underscore.
+    return " " * line.startswith("_") + line.replace("$", r"\$")
 
 
 def new_figure(width_in: float, height_in: float, *, arranged: bool = True) -> Figure:

@@ -33,7 +33,7 @@ _SNR_LEVELS_DB = (5, 15, 25, 35)
 _COVERAGE_COLOURS = ("#ffffff", "#eaf3fb", "#d0e4f5", "#aed0ec", "#88b8e0")
 _LEAST_BER = 1e-10
 _FRAMES, _FRAME_MS, _LAST_FRAME_MS = 75, 160, 2_500
-_ANIMATION_DOTS_PER_INCH, _ANIMATION_COLOURS = 100, 128
+_ANIMATION_DOTS_PER_INCH, _ANIMATION_COLOURS = 100, 240
 
 # Humble's Pillow keeps these constants in the module itself.
 _PILLOW_DITHER, _PILLOW_QUANTIZE = (getattr(Image, name, Image) for name in ("Dither", "Quantize"))
@@ -110,7 +110,7 @@ def _draw_agents(axes: Axes, flight: Flight, step: int) -> None:
     colour = GREEN if flight.ber[step] <= OUTAGE_BER else RED
     axes.plot(*now_m[flight.route(step)].T, color=colour, lw=2.5, zorder=5)
     draw_team(axes, now_m[:1], now_m[1:-1], now_m[-1:])
-    name_place(axes, now_m[0], flight.mission.source)
+    name_place(axes, now_m[0], flight.mission.source, below=True)
     name_place(axes, now_m[-1], flight.mission.destination)
 
 
