@@ -47,7 +47,7 @@ def run(quick: bool) -> list[Result]:
             f"exhaustive plan ({case}), against scoring every link with scikit-learn",
             f"{peer_s / ours_s:.0f} times as fast ({ours_s:.1f} s, {peer_s:.0f} s)",
             "100 times",
-            peer_s >= 100 * ours_s,
+            None if quick else peer_s >= 100 * ours_s,
         ),
         Result(
             "its predicted BER, above the true optimum's", f"{excess:.1%}", "5%", excess <= 0.05

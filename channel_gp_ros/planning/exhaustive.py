@@ -6,15 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel_gp_ros.arrays import Floats, Ints
+from channel_gp_ros.arrays import Bools, Floats, Ints
 from channel_gp_ros.errors import InputError
-from channel_gp_ros.planning.problem import SOURCE, NoRoomError, Problem, Tree
+from channel_gp_ros.planning.problem import SOURCE, Problem, Tree
 from channel_gp_ros.planning.tree_search import TreeSearch
 from channel_gp_ros.progress import Progress, no_progress
 
 MAX_CANDIDATES = 11_000
 MAX_DESTINATIONS = 6
 
+_SEARCH_STEPS = 10_000
 _MOST_MARGIN_DB = 6.0
 _LOG_RANGE = 70.0  # costs within e^±70 of the worst link can be added in float32
 
@@ -69,14 +70,14 @@ class ExhaustiveSearch:
     def best_tree(self, relay_count: int) -> tuple[Tree, bool]:
         """The best tree, and whether the search ruled out all others."""
         nodes, (tolerance, first_batch, rounds) = self._all_nodes, self._effort
-        hoped = self._solve(self._costs, nodes, relay_count)
+        hoped = self._solve(self._costs, nodes, self._problem.any_tree(relay_count))
         if self._margin_db is None:
             self._calibrate(hoped)
-            hoped = self._solve(self._costs, nodes, relay_count)
+            hoped = self._solve(self._costs, nodes, hoped.tree)
         for done in range(rounds + 1):
             self._progress("checking the best links", done / (rounds + 1))
             self._predict(*nodes[hoped.tree].T)
-            best = self._best_predicted(relay_count, fallback=nodes[hoped.tree])
+            best = self._best_predicted(nodes[hoped.tree])
             to_beat = float(self._addable(self._costs[tuple(best.T)], hoped.log_scale).sum())
             gap = to_beat - float(hoped.costs[tuple(hoped.tree.T)].sum())
             settled = gap <= tolerance * abs(to_beat)
@@ -84,7 +85,7 @@ class ExhaustiveSearch:
                 break
             nodes = self._narrow(hoped, nodes, to_beat, gap, first_batch << done)
             nodes = np.union1d(nodes, best)
-            hoped = self._solve(self._costs[np.ix_(nodes, nodes)], nodes, relay_count)
+            hoped = self._solve(self._costs[np.ix_(nodes, nodes)], nodes, best)
         self._progress("checking the best links", 1.0)
         return best, settled and hoped.search.finished
 
@@ -114,40 +115,33 @@ class ExhaustiveSearch:
         running[hoped.tree] = True
         # A link that costs far less than the gap cannot close it, however wrong it is.
         slight = np.abs(hoped.costs) < gap / (4 * len(hoped.tree))
-        predicted = (
-            self._predicted if nodes is self._all_nodes else self._predicted[nodes][:, nodes]
-        )
+        predicted = self._among(self._predicted, nodes)
         through[hopeless | slight | predicted] = np.inf
         senders, receivers = _least(through, batch)
         self._predict(nodes[senders], nodes[receivers])
         return np.asarray(nodes[running])
 
-    def _best_predicted(self, relay_count: int, fallback: Tree) -> Tree:
+    def _best_predicted(self, known: Tree) -> Tree:
         nodes = np.flatnonzero(self._predicted.any(axis=0) | self._predicted.any(axis=1))
         among = np.ix_(nodes, nodes)
         costs = np.where(self._predicted[among], self._costs[among], np.float32(np.inf))
-        try:
-            return np.asarray(nodes[self._solve(costs, nodes, relay_count).tree])
-        except NoRoomError:  # the search ran out of steps before it met the known tree
-            return fallback
+        return np.asarray(nodes[self._solve(costs, nodes, known).tree])
 
-    def _solve(self, costs: Floats, nodes: Ints, relay_count: int) -> _Solution:
-        """The best tree by these costs between `nodes`, numbered by position in `nodes`."""
-        problem, log_scale = self._problem, 0.0
-        crowded = self._crowded if nodes is self._all_nodes else self._crowded[nodes][:, nodes]
-
-        def found(search: TreeSearch) -> Tree:
-            tree = search.best_tree()
-            if tree is None:
-                raise NoRoomError(relay_count, problem.settings.min_separation_m)
-            return tree
-
-        if problem.objective.logarithmic:
-            worst_first = TreeSearch(costs, crowded, problem.end_count, relay_count, True)
-            log_scale = float(costs[tuple(found(worst_first).T)].max())
+    def _solve(self, costs: Floats, nodes: Ints, known: Tree) -> _Solution:
+        """The best tree of the size of `known`, by costs between `nodes` and numbered like them."""
+        end_count, log_scale = self._problem.end_count, 0.0
+        relay_count, tree = len(known) - end_count + 1, np.searchsorted(nodes, known)
+        crowded = self._among(self._crowded, nodes)
+        if self._problem.objective.logarithmic:
+            worst_link = TreeSearch(costs, crowded, end_count, relay_count, bottleneck=True)
+            tree = worst_link.best_tree(tree, _SEARCH_STEPS // 10)
+            log_scale = float(costs[tuple(tree.T)].max())
         addable = self._addable(costs, log_scale)
-        search = TreeSearch(addable, crowded, problem.end_count, relay_count)
-        return _Solution(found(search), search, addable, log_scale)
+        search = TreeSearch(addable, crowded, end_count, relay_count)
+        return _Solution(search.best_tree(tree, _SEARCH_STEPS), search, addable, log_scale)
+
+    def _among(self, pairs: Bools, nodes: Ints) -> Bools:
+        return pairs if nodes is self._all_nodes else pairs[np.ix_(nodes, nodes)]
 
     def _addable(self, costs: Floats, log_scale: float) -> Floats:
         if not self._problem.objective.logarithmic:

@@ -65,13 +65,12 @@ def solve(
     """
     has_target = problem.settings.target_ber is not None
     if not (has_target or or_fewer):
-        problem.check_room(relay_count)
+        problem.any_tree(relay_count)  # refuses the impossible before any link is scored
     search = _search_for(problem, relay_count, effort, progress)
 
     plans = []
     for count in range(relay_count + 1) if has_target else range(relay_count, -1, -1):
         try:
-            problem.check_room(count)
             tree, optimal = search.best_tree(count)
         except NoRoomError:
             if has_target or or_fewer:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -21,6 +22,7 @@ Tree = Ints
 """(L, 2) node numbers: each link's sender and receiver, leading away from the source."""
 
 _ROUNDING_M = 1e-6
+_PACKING_STEPS = 5_000
 _LINKS_PER_BATCH = 20_000
 
 
@@ -72,12 +74,29 @@ class Problem:
         xy_m = self.nodes.xy_m
         return too_close(xy_m[nodes], xy_m[others], self.settings.min_separation_m)
 
-    def check_room(self, relay_count: int) -> None:
-        """Refuse at once what plainly cannot fit: a small enough square holds one relay at most."""
-        side_m = max(self.settings.min_separation_m - 2 * _ROUNDING_M, _ROUNDING_M) / np.sqrt(2)
-        squares = np.floor(self.nodes.xy_m[self.end_count :] / side_m)
-        if len(np.unique(squares[:, 0] + 1j * squares[:, 1])) < relay_count:
+    def any_tree(self, relay_count: int) -> Tree:
+        """Some tree whose relays keep apart, whatever its cost; NoRoomError if none is found.
+
+        Relays are packed in from the lower left, with a bounded amount of backtracking.
+        """
+        xy_m = self.nodes.xy_m[self.candidates]
+        steps = iter(range(_PACKING_STEPS))
+
+        def packed(free: Ints, count: int) -> list[int] | None:
+            if not count:
+                return []
+            for first, _ in zip(range(len(free) - count + 1), steps, strict=False):
+                later = free[first + 1 :]
+                clear = ~self.crowded(free[first : first + 1], later)[0]
+                if (others := packed(later[clear], count - 1)) is not None:
+                    return [free[first], *others]
+            return None
+
+        relays = packed(self.candidates[np.lexsort(xy_m.T[::-1])], relay_count)
+        if relays is None:
             raise NoRoomError(relay_count, self.settings.min_separation_m)
+        chain = [SOURCE, *relays]
+        return np.array([*pairwise(chain), *((chain[-1], end) for end in range(1, self.end_count))])
 
 
 def apart(places: Places, others_m: Floats, min_separation_m: float) -> Places:

@@ -18,9 +18,6 @@ import numpy as np
 from channel_gp_ros.arrays import Bools, Floats, Ints
 from channel_gp_ros.planning.problem import SOURCE, Tree
 
-MAX_BRANCHINGS = 20_000
-"""The depth-first search settles for the best tree so far after this many steps."""
-
 _TIE = 2e-6  # relative; float32 sums differ by this much with their order
 _VALUES_PER_CHUNK = 131_072
 
@@ -70,17 +67,19 @@ class TreeSearch:
         self._via_one_link: dict[Load, Floats] = {}
         self._past_link: dict[Load, Floats] = {}
         self._fill_tables()
-        self._best: Tree | None = None
+        self._best: Tree = np.zeros((0, 2), dtype=int)
         self._bar = math.inf
-        self._branchings = 0
+        self._steps_left = 0
 
     @property
     def finished(self) -> bool:
         """Whether `best_tree` ruled out every other tree."""
-        return self._branchings <= MAX_BRANCHINGS
+        return self._steps_left > 0
 
-    def best_tree(self) -> Tree | None:
-        """The cheapest tree whose relays all keep apart, or None if none was found."""
+    def best_tree(self, known: Tree, steps: int) -> Tree:
+        """The cheapest tree whose relays keep apart, as far as `steps` improve on `known`."""
+        self._keep(known, float(reduce(self._join, self._costs[tuple(known.T)])))
+        self._steps_left = steps
         taken = np.zeros(len(self._costs), dtype=bool)
         self._descend([(SOURCE, self._whole)], [], self._no_cost, taken)
         return self._best
@@ -150,9 +149,9 @@ class TreeSearch:
         """Try every way to hang the pending loads that could still beat the best tree so far."""
         pending = [(node, load) for node, load in pending if load != _NOTHING]
         if not pending:
-            self._best, self._bar = np.array(links), cost - _TIE * abs(cost)
+            self._keep(np.array(links), cost)
             return
-        self._branchings += 1
+        self._steps_left -= 1
         *others, (sender, load) = pending
         committed = cost
         for node, part in others:
@@ -168,6 +167,9 @@ class TreeSearch:
                 float(self._join(cost, self._costs[sender, receiver])),
                 taken | self._crowded[receiver] if is_relay else taken,
             )
+
+    def _keep(self, tree: Tree, cost: float) -> None:
+        self._best, self._bar = tree, cost - _TIE * abs(cost)
 
     def _options(
         self, sender: int, load: Load, committed: float, taken: Bools

@@ -173,6 +173,13 @@ def test_an_impossible_plan_names_the_settings(rugged_model, search, relays, sep
         plan_relays(rugged_model(), SOURCE, DESTINATION, relays, settings)
 
 
+def test_a_tight_fit_still_gives_a_plan(rugged_model):
+    settings = PlanSettings(bounds_m=(0, 0, 16, 8), resolution_m=1, min_separation_m=5)
+    plan = plan_relays(rugged_model(), (0, 0), (16, 8), 6, settings)
+    assert plan.relay_count == 6
+    assert pdist(plan.places.xy_m).min() >= 5
+
+
 @pytest.mark.parametrize("resolution_m", [0.05, 1e-3, 1e-300])
 def test_too_large_a_grid_is_refused_before_any_prediction(rugged_model, resolution_m):
     model = rugged_model()
