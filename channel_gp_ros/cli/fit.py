@@ -10,7 +10,7 @@ from channel_gp_ros.cli.console import json_option, print_json, print_table, pro
 from channel_gp_ros.cli.data_options import data_options, load_campaign
 from channel_gp_ros.cli.map_file import load_map, map_files
 from channel_gp_ros.cli.model_options import Recipe, model_options
-from channel_gp_ros.cli.outputs import check_outputs
+from channel_gp_ros.cli.outputs import check_not_data, check_outputs
 from channel_gp_ros.cli.values import INPUT_FILE, OUTPUT_FILE
 from channel_gp_ros.formats.campaign import Campaign
 from channel_gp_ros.formats.data import DataOptions
@@ -46,6 +46,7 @@ def fit(
     if not data and recipe.settings.prior is None:
         raise click.UsageError("Give DATA to learn from, or --prior for a model without a survey.")
     check_outputs([output], inputs=[*data, *map_files(map_file), data_options.team_file])
+    check_not_data(output)
     recipe = recipe.with_walls_of(load_map(map_file))
     with progress_bar() as progress:
         campaign = (

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from channel_gp_ros.errors import InputError
 
+_DATA_SUFFIXES = (".csv", ".tsv", ".mcap", ".db3", ".bag")
 _PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg")
 
 
@@ -23,10 +24,17 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] 
             raise InputError(f"{output} is also an input: choose another name for the output")
         if any(_would_replace(output, other) for other in checked):
             raise InputError(f"{output} is named for two outputs: give each its own name")
-        if output.exists() and not output.is_file():
-            raise InputError(f"{output} is not a regular file: give the name of a file to write")
-        _check_writable(output, output.resolve().parent)
+        if output.is_dir():
+            raise InputError(f"{output} is a folder: give the name of a file to write")
+        if output.is_file() or not output.exists():  # a device or pipe needs no room in its folder
+            _check_writable(output, output.resolve().parent)
         checked.append(output)
+
+
+def check_not_data(output: Path) -> None:
+    """Refuse to replace measurements with something else, as a slip like `-o *.csv` would."""
+    if output.suffix.lower() in _DATA_SUFFIXES and output.is_file():
+        raise InputError(f"{output} looks like measurements: choose another name for the output")
 
 
 def check_output_folder(folder: Path) -> None:

@@ -10,7 +10,7 @@ from channel_gp_ros.cli.console import json_option, one_line, print_json, progre
 from channel_gp_ros.cli.data_options import data_options, load_campaign
 from channel_gp_ros.cli.map_file import load_map, map_files
 from channel_gp_ros.cli.model_options import Recipe, model_options
-from channel_gp_ros.cli.outputs import check_output_folder, check_outputs
+from channel_gp_ros.cli.outputs import check_not_data, check_output_folder, check_outputs
 from channel_gp_ros.cli.plan_options import PlanRequest, plan_options
 from channel_gp_ros.cli.plan_text import plan_as_json
 from channel_gp_ros.cli.reporting.findings import Findings, Inquiry, file_stems
@@ -66,6 +66,7 @@ def report(
     request.check(required=False)
     inputs = [*data, test, *map_files(request.map_file), data_options.team_file]
     _check_files([output], export, inputs)
+    check_not_data(output)
     if test and any(test.resolve() == path.resolve() for path in data):
         raise click.UsageError("--test is also in DATA: test on readings that are not learnt from.")
     occupancy = load_map(request.map_file)

@@ -145,10 +145,11 @@ def test_a_damaged_model_is_named(channel_gp, survey, survey_model, tmp_path, da
         assert "damaged.model" in channel_gp(command, model, *rest).error
 
 
-def test_a_bad_output_is_found_before_the_fit(channel_gp, tmp_path, monkeypatch):
+def test_a_bad_output_is_found_before_the_fit(channel_gp, survey, tmp_path, monkeypatch):
     monkeypatch.setattr(Recipe, "fit", lambda *_: pytest.fail("the fit began"))
     table = written(tmp_path, HEADER + ROWS)
     assert "also an input" in channel_gp("fit", table, "-o", table).error
+    assert "looks like measurements" in channel_gp("fit", "-o", table, survey).error
     assert "no folder" in channel_gp("fit", table, "-o", tmp_path / "absent/m").error
     assert table.read_text() == HEADER + ROWS
 

@@ -48,9 +48,11 @@ def survey_figure(radios: Sequence[Radio], occupancy: OccupancyMap | None) -> Fi
     figure, panels = map_panels(bounds_m, occupancy, titles)
     _draw_radios(panels[0], radios)
     for axes in panels[1:]:
+        x_m, y_m = places.xy_m.T
         top_m = float(np.percentile(places.std_m, 99) or places.std_m.max())
         dots = axes.scatter(
-            *places.xy_m.T,
+            x_m,
+            y_m,
             s=7,
             c=places.std_m,
             cmap=_SURE_TO_UNSURE,
@@ -152,13 +154,17 @@ def _draw_radios(axes: Axes, radios: Sequence[Radio]) -> None:
     for number, radio in enumerate(moving):
         colour = f"C{min(number, _MOST_NAMES)}"
         xy_m = np.unique(radio.links.tx.xy_m[_sample(len(radio.links))], axis=0)
-        axes.scatter(*xy_m.T, s=5 if len(xy_m) > 500 else 14, color=colour, lw=0, zorder=3)
+        axes.scatter(
+            xy_m[:, 0], xy_m[:, 1], s=5 if len(xy_m) > 500 else 14, color=colour, lw=0, zorder=3
+        )
         if number <= _MOST_NAMES:
             name = label(radio.name) if number < _MOST_NAMES else "others"
             keys.append((axes.scatter([], [], 20, color=colour), name))
     if still:
         xy_m = np.array([radio.centre.xy_m[0] for radio in still])
-        marks = axes.scatter(*xy_m.T, s=55, c=INK, marker="^", edgecolors="white", lw=0.6, zorder=6)
+        marks = axes.scatter(
+            xy_m[:, 0], xy_m[:, 1], s=55, c=INK, marker="^", edgecolors="white", lw=0.6, zorder=6
+        )
         keys.append((marks, "stood still"))
         if len(still) <= _MOST_NAMES:
             name_places(axes, xy_m, [radio.name for radio in still])
