@@ -66,7 +66,7 @@ def _cell(settings: StudySettings) -> Outcome:
 def _powder(settings: StudySettings) -> Outcome:
     split = _busiest_station(settings.data)
     sweep = _Sweep((0.0, 20.0, 50.0, 80.0, 150.0), 125.0, (100.0, 125.0, 150.0, 200.0), 50.0)
-    trials = 3
+    trials = 2
     if settings.quick:
         sweep, trials = _Sweep((150.0,), 300.0, (300.0,), 150.0), 1
         split = _Split(split.train[::5], split.test[::5])

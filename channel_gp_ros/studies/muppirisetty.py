@@ -80,7 +80,7 @@ def _cases(errors_m: tuple[float, ...], trials: int, settings: StudySettings) ->
 
 
 def _learning(settings: StudySettings) -> Outcome:
-    rows = run_trials(_learning_trial, _cases(_errors_m(settings), 12, settings), settings)
+    rows = run_trials(_learning_trial, _cases(_errors_m(settings), 10, settings), settings)
     table = summarise(rows, by=("error_m", "method"))
     figure, axes = panels("Learning under position error", 2, 2)
     for panel, (name, truth) in zip(axes, TRUE_PARAMETERS.items(), strict=True):
@@ -101,7 +101,7 @@ def _learning_trial(case: _Case) -> list[Row]:
 
 
 def _uncertain_training(settings: StudySettings) -> Outcome:
-    curves = run_trials(_training_trial, _cases(_errors_m(settings), 12, settings), settings)
+    curves = run_trials(_training_trial, _cases(_errors_m(settings), 10, settings), settings)
     return _compare(curves, 8.0, "Uncertain training positions", "truth", _MEAN_ERROR_LABEL)
 
 
@@ -145,7 +145,7 @@ def _compare(curves: list[_Curves], shown_m: float, title: str, truth: str, labe
 
 
 def _rate(settings: StudySettings) -> Outcome:
-    rows = run_trials(_rate_trial, _cases((0.0, 10.0), 50, settings), settings)
+    rows = run_trials(_rate_trial, _cases((0.0, 10.0), 30, settings), settings)
     table = summarise(rows, by=("error_m", "method", "confidence"))
     figure, axes = panels("Proactive rate allocation", 1, 2)
     axes[0].axhline(column(table, "reference_rate")[0], label="channel known", **TRUTH_STYLE)
