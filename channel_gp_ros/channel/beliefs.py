@@ -113,8 +113,8 @@ def _jitter_belief(groups: Groups, spread_db2: float) -> Belief:
     scatter_db2 = groups.scatter_db2 / np.maximum(groups.heard - 1, 1e-9)
     # Neither one long stop nor one wild reading may speak for the whole campaign.
     degrees = np.clip(groups.heard - 1, 0, 5)
-    if degrees.any():
-        degrees *= scatter_db2 < max(20 * np.median(scatter_db2[degrees > 0]), WILD_GAP_DB**2 / 4)
+    usual_db2 = np.median([*scatter_db2[degrees > 0], *[spread_db2 / 10] * 4])
+    degrees *= scatter_db2 < max(20 * usual_db2, WILD_GAP_DB**2 / 4)
     pooled_db2 = np.minimum(scatter_db2, 6 * spread_db2) @ degrees + spread_db2 / 10
     return Belief(
         max(float(pooled_db2 / (degrees.sum() + 1)), 0.01),

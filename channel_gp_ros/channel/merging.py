@@ -14,8 +14,9 @@ from channel_gp_ros.channel.links import Links, Places, Readings
 
 Keys = NDArray[np.uint64]
 
+SMALLEST_CELL_M = 2.0**-5
+
 _CELLS_PER_LINK = 16
-_SMALLEST_CELL_M = 2.0**-5
 # Surveys use round coordinates, which must not lie on the edge between two cells.
 _GRID_SHIFT_M = 0.3719
 
@@ -130,10 +131,10 @@ def weight_left(age_s: Floats, forgetting_time_s: float | None) -> Floats:
     return np.exp(-np.clip(np.nan_to_num(age_s) / forgetting_time_s, 0, 100))
 
 
-def natural_cell_m(links: Links, quantile: float = 0.5) -> float:
+def natural_cell_m(links: Links) -> float:
     """A cell that is small against the links: a power of two, so that coarser grids nest."""
-    length_m = np.quantile(links.distance_m, quantile) if len(links) else 0.0
-    return float(2 ** np.floor(np.log2(max(length_m / _CELLS_PER_LINK, _SMALLEST_CELL_M))))
+    length_m = np.median(links.distance_m) if len(links) else 0.0
+    return float(2 ** np.floor(np.log2(max(length_m / _CELLS_PER_LINK, SMALLEST_CELL_M))))
 
 
 def link_keys(links: Links, cell_m: float) -> Keys:

@@ -7,9 +7,11 @@ import numpy as np
 from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.channel.merging import (
+    SMALLEST_CELL_M,
     Groups,
     Keys,
     hash_columns,
+    link_keys,
     natural_cell_m,
     place_keys,
     weight_left,
@@ -18,6 +20,7 @@ from channel_gp_ros.channel.merging import (
 MAX_GROUPS = 100_000
 MAX_SURVEYED_PLACES = 4_000
 
+_ENOUGH_GROUPS = 300
 _READINGS_PER_BATCH = 200_000
 _FORGOTTEN_WEIGHT = 1e-3
 
@@ -34,7 +37,7 @@ class Survey:
     ) -> None:
         self.forgetting_time_s = forgetting_time_s
         self.reading_count = 0
-        self.cell_m = natural_cell_m(Links.concatenate([]))
+        self.cell_m = SMALLEST_CELL_M
         self.groups = Groups.of(Readings.concatenate([]), self.cell_m)
         self._max_groups = max_groups
 
@@ -54,9 +57,6 @@ class Survey:
         return weight_left(newest_s - self.groups.time_s, self.forgetting_time_s)
 
     def _merge(self, readings: Readings) -> None:
-        if not self.groups:
-            # Err on the fine side: cells can be joined later, but never split.
-            self.cell_m = natural_cell_m(readings.links, quantile=0.1)
         new = Groups.of(readings, self.cell_m)
         touched = np.isin(self.groups.key, new.key)
         changed = Groups.concatenate([self.groups[touched], new]).merged(self.forgetting_time_s)
@@ -68,16 +68,24 @@ class Survey:
             self.groups = self.groups[remembered]
 
     def _fit_cells(self) -> None:
-        natural_m = natural_cell_m(self.groups.links)
+        """Move to the natural cell size, or as near to it as leaves enough groups to learn from."""
+        links = self.groups.links
+        cell_m = natural_cell_m(links)
+        while cell_m > self.cell_m and len(np.unique(link_keys(links, cell_m))) < _ENOUGH_GROUPS:
+            cell_m /= 2
         # A cell one step too coarse stays, so that a median near a power of two cannot flip it.
-        if not 1 <= self.cell_m / natural_m <= 2:
-            self.cell_m = natural_m
-            self.groups = self.groups.regridded(natural_m, self.forgetting_time_s)
+        if not 1 <= self.cell_m / cell_m <= 2:
+            self.cell_m = cell_m
+            self.groups = self.groups.regridded(cell_m, self.forgetting_time_s)
 
     def _thin(self) -> None:
         links = self.groups.links
-        cells = np.floor(np.hstack([links.tx.xy_m, links.rx.xy_m]) / (4 * self.cell_m))
-        rank = _rank_among_equals(hash_columns(cells.T), self.groups.count * self.weight)
+        ends_m = np.vstack([links.tx.xy_m.T, links.rx.xy_m.T])
+        for side_m in self.cell_m * 2.0 ** np.arange(2, 40):
+            region = hash_columns(np.floor(ends_m / side_m))
+            if len(np.unique(region)) <= self._max_groups // 2:
+                break
+        rank = _rank_among_equals(region, self.groups.count * self.weight)
         # The slack spares the next few batches this sort.
         kept = np.lexsort((self.groups.key, rank))[: int(0.95 * self._max_groups)]
         self.groups = self.groups[kept]
@@ -86,7 +94,7 @@ class Survey:
 def surveyed_places(links: Links, besides: Places | None = None) -> Places:
     """An evenly spread sample of both ends, which keeps every radio and level of uncertainty."""
     places = Places.concatenate([links.tx, links.rx, *([besides] if besides else [])])
-    cell_m = natural_cell_m(links, quantile=0.5 if besides is None else 0.0)
+    cell_m = natural_cell_m(links)
     for _ in range(12):
         places = places[np.unique(place_keys(places, cell_m), return_index=True)[1]]
         if len(places) <= MAX_SURVEYED_PLACES:

@@ -30,6 +30,14 @@ def test_unlike_readings_stay_apart(unlike):
     assert len(merge(parked([-60, -61], **unlike), cell_m=0.5)) == 2
 
 
+@pytest.mark.parametrize(("count", "least", "most"), [(80, 78, 80), (20_000, 300, 1_200)])
+def test_a_small_area_far_from_the_transmitter_keeps_its_detail(count, least, most):
+    rx = Places.at(np.random.default_rng(0).uniform(0, 10, (count, 2)))
+    survey = Survey()
+    survey.add(Readings.of(Links.between(Places.at((500, 0)), rx), -80))
+    assert least <= len(survey.groups) <= most
+
+
 def test_forgetting_weighs_readings_by_their_age():
     survey = Survey(forgetting_time_s=10.0)
     survey.add(parked([-50], time_s=100.0))
