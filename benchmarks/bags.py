@@ -1,7 +1,5 @@
 """Reading field data: the rate and memory of `convert` on bags, and of reading a large table."""
 
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -13,6 +11,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.highlevel import AnyReader
 from rosbags.typesys.store import Typestore
 
+from benchmarks.commands import cost_of
 from benchmarks.results import Result
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.formats.bag_writer import Message, team_messages, write_messages
@@ -25,15 +24,6 @@ from channel_gp_ros.formats.remarks import Remarks
 _KINDS = {"mcap": ".mcap", "sqlite": ".db3", "ROS 1": ".bag"}
 _ROBOTS = 4
 _IMAGE_SHAPE = (720, 1280, 3)
-
-# A child's ru_maxrss starts from its parent's size, so it reports its own high-water mark.
-_PEAK_OF_CONVERT = """
-import re, sys
-from pathlib import Path
-from channel_gp_ros.cli.main import main
-assert main(["convert", *sys.argv[1:]]) == 0
-print(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
-"""
 
 
 def run(quick: bool) -> list[Result]:
@@ -74,9 +64,7 @@ def _rate(kind: str, bag: Path, duration_s: float) -> Result:
 def _memory(kind: str, bag: Path, frames: int) -> Result:
     types = standard_types(ros1=kind == "ROS 1")
     _record(_with_camera(frames, types), types, bag)
-    command = [sys.executable, "-c", _PEAK_OF_CONVERT, str(bag), "-o", f"{bag}.csv"]
-    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    peak_mb = int(output.split()[-1]) * 1024 / 1e6
+    peak_mb = cost_of("convert", bag, "-o", f"{bag}.csv").peak_mb
     size_gb = frames * np.prod(_IMAGE_SHAPE) / 1e9
     return Result(
         f"peak memory of convert on a bag ({kind}) with {size_gb:.1f} GB of camera images",

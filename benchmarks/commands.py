@@ -2,17 +2,11 @@
 
 import subprocess
 import sys
+import time
+from pathlib import Path
 from typing import NamedTuple
 
-# A child's ru_maxrss starts from its parent's size, so it reports its own high-water mark.
-_MEASURED = """
-import re, sys, time
-from pathlib import Path
 from channel_gp_ros.cli.main import main
-status = main(sys.argv[1:])
-print(time.process_time(), re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
-sys.exit(status)
-"""
 
 
 class Cost(NamedTuple):
@@ -22,9 +16,20 @@ class Cost(NamedTuple):
 
 def cost_of(*words: object) -> Cost:
     """Run one command, which must succeed."""
-    command = [sys.executable, "-c", _MEASURED, *map(str, words)]
+    command = [sys.executable, "-m", "benchmarks.commands", *map(str, words)]
     finished = subprocess.run(command, capture_output=True, text=True)
     if finished.returncode:
         raise RuntimeError(finished.stderr)
-    seconds, kilobytes = finished.stdout.split()[-2:]
-    return Cost(float(seconds), int(kilobytes) / 1e3)
+    return Cost(*map(float, finished.stdout.split()[-2:]))
+
+
+def peak_mb(process: int | str = "self") -> float:
+    """A process's own peak resident memory; `ru_maxrss` would start from its parent's size."""
+    kibibytes = Path(f"/proc/{process}/status").read_text().partition("VmHWM:")[2].split()[0]
+    return int(kibibytes) * 1024 / 1e6
+
+
+if __name__ == "__main__":
+    status = main(sys.argv[1:])
+    print(time.process_time(), peak_mb())
+    sys.exit(status)
