@@ -112,6 +112,8 @@ class Coordinator:
         exploring = self._explorers.goals(situation.now_s, current, plan, taken=held.goals)
 
         status = f"{plan.relay_count} relay(s) in the plan, predicted BER {plan.ber:.2g}"
+        if not model.info.reading_count:
+            status += " from the prior alone"
         if exploring:
             status += f"; {_listed(list(exploring))} measuring"
         problems = self._problems(situation, current, plan)

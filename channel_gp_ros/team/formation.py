@@ -100,7 +100,10 @@ class Round:
         return at_hand and self.is_open(np.reshape(list(formation.goals.values()), (-1, 2)))
 
     def beats(self, challenger: Formation, held: Formation, gain_db: float) -> bool:
-        """Whether `challenger` is better even if `held` had `gain_db` more on every link."""
+        """Whether `challenger` is better even if `held` had `gain_db` more on every link.
+
+        With a target BER, meeting it comes first, and then using fewer relays.
+        """
         new, old = (self._outlook(each) for each in (challenger, held))
         if self.settings.target_ber is not None:
             if old.meets_target:
@@ -109,11 +112,10 @@ class Round:
             if new.meets_target:
                 return True
         elif new.relay_count > old.relay_count and self.settings.objective != "ber":
-            return True
+            return True  # sums over unlike numbers of links do not compare
         least_gain = _LEAST_LOG_GAIN if self.settings.objective == "ber" else 0.0
-        return new.cost < min(
-            replace(old, mean_dbm=old.mean_dbm + gain_db).cost, old.cost - least_gain
-        )
+        boosted = replace(old, mean_dbm=old.mean_dbm + gain_db)
+        return new.cost < min(boosted.cost, old.cost - least_gain)
 
     def plan_of(self, formation: Formation) -> tuple[Plan, tuple[str, ...]]:
         """What the model predicts for a formation now, and the agent at each of its places."""
@@ -127,6 +129,15 @@ class Round:
         if self._roadmap and len(goals_m):
             return self._roadmap.travel_m(self._starts_m, goals_m)
         return np.asarray(cdist(self._starts_m, goals_m))
+
+    def is_open(self, goals_m: Floats) -> bool:
+        """Whether the relays may still be sent to all of these goals."""
+        open_ = ~self._is_avoided(goals_m)
+        if self._occupancy is not None and len(goals_m):
+            open_ &= workspace.is_open(
+                goals_m, self._starts_m, self._occupancy, self._plan_settings
+            )
+        return bool(open_.all())
 
     def _is_avoided(self, xy_m: Floats) -> Bools:
         """Which points lie near a goal that a relay failed to reach."""
@@ -181,19 +192,8 @@ class Round:
     def _keeps_apart(self, formation: Formation) -> bool:
         goals_m = np.reshape(list(formation.goals.values()), (-1, 2))
         everyone_m = np.vstack([goals_m, self._ends_ahead.xy_m])
-        return int(too_close(goals_m, everyone_m, self.settings.min_separation_m).sum()) == len(
-            goals_m
-        )
-
-    def is_open(self, goals_m: Floats) -> bool:
-        """Whether the relays may still be sent to all of these goals."""
-        if self._is_avoided(goals_m).any():
-            return False
-        if self._occupancy is None or not len(goals_m):
-            return True
-        return bool(
-            workspace.is_open(goals_m, self._starts_m, self._occupancy, self._plan_settings).all()
-        )
+        crowded = too_close(goals_m, everyone_m, self.settings.min_separation_m)
+        return not np.triu(crowded, 1).any()
 
     def _largest_group(self, relays_m: dict[str, Floats]) -> dict[str, Floats]:
         """The most relays that can all drive to the same places."""

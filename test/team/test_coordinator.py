@@ -78,6 +78,7 @@ def test_the_prior_alone_spaces_relays_evenly_and_the_nearest_robot_goes():
     decision = Team().decide(prior)
     assert decision.goals == {"b": (12, 0), "a": (24, 0)}
     assert decision.names == ("base", "b", "a", "scout")
+    assert "from the prior" in decision.status
     assert not decision.problems
 
 
