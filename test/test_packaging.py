@@ -13,13 +13,13 @@ THIRD_PARTY = {name.split(".")[0] for names in IMPORTS.values() for name in name
 THIRD_PARTY -= {NAME, *sys.stdlib_module_names}
 ROS_PACKAGES = {name for name in THIRD_PARTY if ROS_MODULE.match(name) or "_interfaces" in name}
 
-# rosdep has no apt package for these, so no node may need them.
-ONLY_FOR_BAGS = {"rosbags", "lz4", "backports", "compression"}
+# rosdep has no apt package for these, so the nodes must run without them.
+PIP_ONLY = {"rosbags", "lz4", "backports", "compression", "threadpoolctl"}
 PIP_NAMES = {"PIL": "pillow", "yaml": "pyyaml", "mpl_toolkits": "matplotlib"}
 
 
 def test_package_xml_names_all_that_the_code_imports():
-    libraries = THIRD_PARTY - ROS_PACKAGES - ONLY_FOR_BAGS - {"mpl_toolkits"}
+    libraries = THIRD_PARTY - ROS_PACKAGES - PIP_ONLY - {"mpl_toolkits"}
     assert (ROS_PACKAGES | {f"python3-{name.lower()}" for name in libraries}) - DECLARED == set()
 
 
