@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
 
+from benchmarks.commands import peak_mb
 from benchmarks.results import Result
 from channel_gp_ros.channel.papers.frk import RANK, fit_frk_cep
 from channel_gp_ros.sim.campaigns import measure_links
@@ -52,8 +52,4 @@ def _measure(rows: int) -> tuple[float, int, float]:
     start_s = time.process_time()
     model = fit_frk_cep(readings).best_linear(readings)
     seconds = time.process_time() - start_s
-    return (
-        seconds,
-        model.maps[0].basis.rank,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3,
-    )
+    return seconds, model.maps[0].basis.rank, peak_mb()
