@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 
+from benchmarks.commands import peak_mb
 from benchmarks.results import Result
 from benchmarks.ros_load.traffic import MESSAGES_PER_ROUND, PAIRS, ROBOTS, SITE_M, Traffic
 from channel_gp_ros.formats.campaign import read_batches
@@ -56,7 +57,7 @@ def endurance(duration_s: float) -> list[Result]:
         rate = len(traffic.times_s) * MESSAGES_PER_ROUND / (time.time() - started_s)
         ros.spin_for(3)
         lost = traffic.readings_sent - _rows_with_the_poses_sent(journal, traffic)
-        learner_mb, planner_mb = (_peak_memory_mb(node.popen.pid) for node in nodes)
+        learner_mb, planner_mb = (peak_mb(node.popen.pid) for node in nodes)
 
     replans = sum(bool(plan.links) for plan in plans)
     return [
@@ -167,8 +168,3 @@ def _rows_with_the_poses_sent(journal: Path, traffic: Traffic) -> int:
         ]
         count += int(np.all(np.abs(errors_m) < 1e-4, axis=(0, 2)).sum())
     return count
-
-
-def _peak_memory_mb(pid: int) -> float:
-    (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return int(kilobytes) * 1024 / 1e6
