@@ -56,6 +56,8 @@ class Journal:
             self._backlog.append(format_rows(readings).encode())
             self._backlog_bytes += len(self._backlog[-1])
         try:
+            if self._has_been_cleared():
+                self.close()
             descriptor = self._open() if self._descriptor is None else self._descriptor
             if not self._size:
                 self._write(descriptor, _HEADER)
@@ -74,9 +76,9 @@ class Journal:
 
     def sync(self) -> None:
         """Put the rows beyond the reach of a power cut. This may block; any thread may call it."""
-        if self._descriptor is not None:
+        if (descriptor := self._descriptor) is not None:
             with suppress(OSError):
-                os.fsync(self._descriptor)
+                os.fsync(descriptor)
 
     def close(self) -> None:
         """Sync, and let another learner have the file."""
@@ -84,6 +86,17 @@ class Journal:
         if self._descriptor is not None:
             os.close(self._descriptor)
             self._descriptor = None
+
+    def _has_been_cleared(self) -> bool:
+        """Whether someone has deleted, moved or cut the open file, as one does to make room."""
+        if self._descriptor is None:
+            return False
+        try:
+            found = self.path.stat()
+        except FileNotFoundError:
+            return True
+        is_same = os.path.samestat(found, os.fstat(self._descriptor))
+        return not is_same or found.st_size != self._size
 
     def _open(self) -> int:
         self.path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,5 +1,6 @@
 import errno
 import os
+import shutil
 
 import numpy as np
 import pytest
@@ -75,6 +76,36 @@ def test_a_damaged_row_in_the_middle_costs_only_itself(path, damage):
     journal = Journal(path)
     assert sum(map(len, journal.earlier_readings())) == 2
     assert journal.remarks.skipped.total() == 1
+
+
+@pytest.mark.parametrize(
+    "clear",
+    [
+        lambda path: path.unlink(),
+        lambda path: path.rename(path.with_name("yesterday.csv")),
+        lambda path: path.write_text(""),
+        lambda path: shutil.rmtree(path.parent),
+    ],
+    ids=["deleted", "moved", "emptied", "folder deleted"],
+)
+def test_a_file_cleared_while_in_use_is_begun_again(path, clear):
+    journal = Journal(path)
+    journal.append(ROWS[:1])
+    clear(path)
+    journal.append(ROWS)
+    assert (path.read_text(), journal.fault) == (TEXT, "")
+
+
+def test_rows_wait_while_someone_elses_table_stands_in_the_files_place(path):
+    journal = Journal(path)
+    journal.append(ROWS[:0])
+    path.write_text("tx_x,tx_y\n1,2")
+    journal.append(ROWS)
+    assert "other columns" in journal.fault
+    assert path.read_text() == "tx_x,tx_y\n1,2"
+    path.unlink()
+    journal.append(ROWS[:0])
+    assert path.read_text() == TEXT
 
 
 def test_someone_elses_table_is_refused_and_left_alone(path):
