@@ -175,9 +175,13 @@ class Intake:
         for index, row in dict(zip(rx.tolist(), range(len(rx)), strict=True)).items():
             self._skews[index].observe(time_s[row], rows[row, _ARRIVAL])
 
-        new = self._repeats.admit(self._link(tx, rx), time_s, rssi_dbm, stamped)
         positions, located = self._locate(np.stack([tx, rx]), time_s)
-        keep = self._sift(len(rows), (new, REPEATED), *located)
+        # A reading that found no pose has not been counted, and may come again with one.
+        keep = np.flatnonzero(self._sift(len(rows), *located))
+        new = self._repeats.admit(
+            self._link(tx, rx)[keep], time_s[keep], rssi_dbm[keep], stamped[keep]
+        )
+        keep = keep[self._sift(len(keep), (new, REPEATED))]
         links = Links(
             as_places(positions[0, keep], self._names[tx[keep]]),
             as_places(positions[1, keep], self._names[rx[keep]]),

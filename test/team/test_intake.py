@@ -113,6 +113,13 @@ def test_a_loop_counts_once_even_if_our_clock_runs_on():
     assert len(intake.collect()) == 100
 
 
+def test_readings_that_found_no_pose_count_when_they_come_again_with_one():
+    intake = intake_with_station()
+    assert not paired(intake, *(message for message in drive() if hasattr(message, "tx_id")))
+    assert len(paired(intake, *drive())) == 100
+    assert REPEATED not in intake.drops
+
+
 def test_a_new_run_on_a_restarted_clock_is_new_data_at_its_own_places():
     intake = intake_with_station()
     paired(intake, *drive())
