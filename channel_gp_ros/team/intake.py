@@ -44,6 +44,8 @@ class Intake:
         """The latest ids that belong to no agent."""
         self._team = team
         self._sources = list(self.poses.sources.values())
+        for source in self._sources:
+            source.before_step_back = self._pair_early
         self._names = np.array(team.agents, dtype=object)
         self._index = {key: team.agents.index(name) for key, name in team.address_book().items()}
         self._repeats = RepeatFilter()
@@ -153,8 +155,13 @@ class Intake:
         last_s = max(self._active_s[index], source.last_arrival_s or -math.inf)
         return now_s - last_s > self._team.silence_timeout_s
 
+    def _pair_early(self) -> None:
+        """Pair what is waiting, while the poses of its time are still there."""
+        if self._queued or len(self._waiting):
+            self._paired_early = [self.collect()]
+
     def _rewind(self, now_s: float) -> None:
-        self._paired_early = [self.collect()]
+        self._pair_early()
         self._repeats.rewind()
         self.poses.rewind(now_s)
         self._active_s[:] = [min(time_s, now_s) for time_s in self._active_s]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from channel_gp_ros.team.frames import TransformTree
 from channel_gp_ros.team.geodesy import Datum
 from channel_gp_ros.team.settings import TeamSettings
 from channel_gp_ros.team.topics import UNREADABLE, SkewWatch, stamp_s
-from channel_gp_ros.team.track import LASTING, NO_FIX, PASSING, Fix, Track
+from channel_gp_ros.team.track import LASTING, NO_FIX, PASSING, STEP_BACK_S, Fix, Track
 
 _MAX_VARIANCE_M2 = 1e6  # from here on, a driver's way of saying "unknown"
 _MAX_AWAITING_TF = 4096
@@ -59,6 +60,9 @@ class PoseSource:
         self.settings = team.for_agent(name)
         self.last_arrival_s: float | None = None
         self.needs_tf = False
+        self.before_step_back: Callable[[], None] = lambda: None
+        """Called ahead of a pose so old that it may cost the track its later ones."""
+        self._time_s = -math.inf
         self._tree = tree
         self._map_frame = self.settings.map_frame.lstrip("/")
         self._datum = Datum(*team.datum) if team.datum else None
@@ -87,6 +91,9 @@ class PoseSource:
         try:
             time_s = (self.settings.use_stamps and stamp_s(message.header)) or arrival_s
             self._skew.observe(time_s, arrival_s)
+            if time_s < self._time_s - STEP_BACK_S:
+                self.before_step_back()
+            self._time_s = time_s
             if hasattr(message, "latitude"):
                 self._take_satellite_fix(message, time_s)
             else:

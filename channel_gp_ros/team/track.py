@@ -11,8 +11,10 @@ from channel_gp_ros.channel.links import Places
 from channel_gp_ros.team.topics import CLOCK_REWIND_S
 
 _HISTORY = 4096
-_REWIND_S = 2.0
 _POSES_THAT_SHOW_A_REWIND = 3  # fewer may just be late
+
+STEP_BACK_S = 2.0
+"""Poses this much older than the newest may be those of a new run, which replace it."""
 
 NO_FIX, PASSING, LASTING = 0, 1, 2
 """How long a fix is good for: not at all, for the pose gap, or until the next one."""
@@ -60,7 +62,7 @@ class Track:
         if self.newest is None or fix.time_s >= self.newest.time_s:
             self.newest = fix
             self._late.clear()
-        elif fix.time_s < self.newest.time_s - _REWIND_S:
+        elif fix.time_s < self.newest.time_s - STEP_BACK_S:
             self._late.append(fix)
             if len(self._late) == _POSES_THAT_SHOW_A_REWIND:
                 self._start_over(fix.time_s)

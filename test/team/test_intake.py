@@ -105,12 +105,14 @@ def test_a_looping_bag_counts_once_also_across_a_restart():
     assert format_rows(paired(restarted, *drive(), *drive())) == format_rows(rows[60:])
 
 
-def test_a_loop_counts_once_even_if_our_clock_runs_on():
-    intake = intake_with_station()
+def test_a_loop_counts_once_and_at_the_right_places_even_if_our_clock_runs_on():
+    intake, batches = intake_with_station(), []
     for step, message in enumerate([*drive(), *drive()]):
         topic = "/rssi" if hasattr(message, "tx_id") else "/a/amcl_pose"
         intake.take(topic, message, 5000 + step / 20)
-    assert len(intake.collect()) == 100
+        batches.append(intake.collect(5000 + step / 20))
+    rows = Readings.concatenate([*batches, intake.collect()])
+    assert format_rows(rows) == format_rows(paired(intake_with_station(), *drive()))
 
 
 def test_readings_that_found_no_pose_count_when_they_come_again_with_one():
