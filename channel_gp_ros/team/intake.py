@@ -52,6 +52,7 @@ class Intake:
         self._skews = [SkewWatch(team.max_pose_gap_s) for _ in team.agents]
         self._active_s = [-math.inf] * len(team.agents)  # when last heard, or heard from
         self._reports = [False] * len(team.agents)
+        self._unplaced = list(range(len(team.agents)))  # those that have yet to give a position
         self._now_s = -math.inf
         self._queued: list[float] = []  # rows end to end, which NumPy converts fastest
         self._waiting: Floats = np.empty((0, len(_COLUMNS)))
@@ -88,10 +89,9 @@ class Intake:
         """Hand over the readings that have waited long enough for poses; by default, all."""
         queued = np.array(self._queued, dtype=float).reshape(-1, len(_COLUMNS))
         rows, self._queued = np.concatenate([self._waiting, queued]), []
-        early = rows[:, _ARRIVAL] > now_s - self._team.max_pose_gap_s - _POSE_LATENCY_S
-        due = max(int(np.argmax(np.append(early, True))), len(rows) - _MAX_WAITING)
-        self._waiting = rows[due:]
-        parts, self._paired_early = [*self._paired_early, self._pair(rows[:due])], []
+        waits = self._must_wait(rows, now_s)
+        self._waiting = rows[waits]
+        parts, self._paired_early = [*self._paired_early, self._pair(rows[~waits])], []
         return parts[0] if len(parts) == 1 else Readings.concatenate(parts)
 
     def resume(self, readings: Readings) -> None:
@@ -154,6 +154,17 @@ class Intake:
             return False  # nothing regular is expected of it
         last_s = max(self._active_s[index], source.last_arrival_s or -math.inf)
         return now_s - last_s > self._team.silence_timeout_s
+
+    def _must_wait(self, rows: Floats, now_s: float) -> Bools:
+        waited_s = now_s - rows[:, _ARRIVAL]
+        waits = np.logical_or.accumulate(waited_s < self._team.max_pose_gap_s + _POSE_LATENCY_S)
+        # A first pose may be latched, and take longer to be discovered than the readings did.
+        self._unplaced = [i for i in self._unplaced if self._sources[i].track().newest is None]
+        if self._unplaced:
+            lacks_pose = np.isin(rows[:, (_TX, _RX)], self._unplaced).any(axis=1)
+            waits |= lacks_pose & (waited_s < self._team.silence_timeout_s)
+        waits[:-_MAX_WAITING] = False
+        return np.asarray(waits)
 
     def _pair_early(self) -> None:
         """Pair what is waiting, while the poses of its time are still there."""

@@ -38,6 +38,19 @@ def test_a_reading_waits_for_the_next_pose_and_no_longer():
     assert len(intake.collect(100.8)) == 1
 
 
+def test_readings_wait_longer_for_a_first_pose_and_hold_up_no_others():
+    stations = {"b": {"position": [10, 0]}, "c": {"position": [0, 10]}}
+    intake = Intake(team_of(["a", "b", "c", "absent"], agent=stations))
+    for tx in ("a", "absent", "c"):
+        send(intake, rssi(100, tx=tx))
+    assert intake.collect(100.8).links.tx.radio_id.tolist() == ["c"]
+    intake.take("/a/amcl_pose", amcl_pose(5, 1, 2), 102.0)
+    assert intake.collect(102.1).links.tx.xy_m.tolist() == [[1, 2]]
+    assert not intake.drops
+    assert not intake.collect(105.1)
+    assert "no pose of 'absent'" in next(iter(intake.drops))
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_rows_do_not_depend_on_when_they_are_collected(seed):
     rng = np.random.default_rng(seed)
