@@ -26,13 +26,14 @@ class _Motion:
 
     _SMALL_STEP = 0.04  # metres and radians: far less than any localiser waits for
     _STEPS_THAT_SHOW_A_STREAM = 5
+    _TIME_THAT_SHOWS_A_STREAM_S = 1.0  # duplicates, or a pose sent a few times over, are none
     _PARKING_RADIUS_M = 0.1
     _PARKING_TIME_S = 1.0
 
     def __init__(self, updates: str) -> None:
         self.steady = updates == "steady"
         self._detect = updates == "auto"
-        self._small_steps = 0
+        self._small_steps, self._small_since_s = 0, 0.0
         self._last = (math.inf, math.inf, 0.0)
         self._anchor: tuple[float, float] | None = None
         self._anchored_s = -math.inf
@@ -43,7 +44,12 @@ class _Motion:
             pose = (x, y, heading or 0.0)
             small = heading is None or math.dist(pose, self._last) < self._SMALL_STEP
             self._small_steps, self._last = self._small_steps + 1 if small else 0, pose
-            self.steady = self._small_steps >= self._STEPS_THAT_SHOW_A_STREAM
+            if self._small_steps == 1:
+                self._small_since_s = time_s
+            self.steady = (
+                self._small_steps >= self._STEPS_THAT_SHOW_A_STREAM
+                and abs(time_s - self._small_since_s) >= self._TIME_THAT_SHOWS_A_STREAM_S
+            )
         if self._anchor is None:
             self._anchor = (x, y)
         elif math.dist((x, y), self._anchor) > self._PARKING_RADIUS_M:

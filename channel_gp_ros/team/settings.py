@@ -67,7 +67,7 @@ class TeamSettings(Settings):
     pose_updates: str = setting(
         "auto",
         "Whether poses come `steady`, so that a gap is a fault, or only `on_motion`, as from AMCL. "
-        "`auto` takes PoseWithCovarianceStamped for `on_motion` until it repeats at a standstill.",
+        "`auto` takes PoseWithCovarianceStamped for `on_motion` until it has repeated for 1 s.",
         choices=("auto", "steady", "on_motion"),
         per_agent=True,
     )

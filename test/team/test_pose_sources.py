@@ -64,6 +64,13 @@ def test_a_parked_robots_old_pose_stays_valid():
     assert not said(intake, 5000)
 
 
+@pytest.mark.parametrize("interval_s", [0, 0.1])
+def test_a_pose_sent_ten_times_over_is_no_stream_that_could_stop(interval_s):
+    intake = intake_with_station()
+    paired(intake, *(amcl_pose(100 + step * interval_s, 3, 0) for step in range(10)))
+    assert not said(intake, 5000)
+
+
 @pytest.mark.parametrize("kind", [amcl_pose, odometry])
 def test_a_stream_that_stops_in_motion_is_noticed_and_places_no_reading(kind):
     intake = intake_with_station()
