@@ -11,6 +11,7 @@ from channel_gp_ros.channel.links import Places
 from channel_gp_ros.team.topics import CLOCK_REWIND_S
 
 _HISTORY = 4096
+_LONGEST_HISTORY = 65_536  # in a burst, poses run far ahead of the readings that need them
 _POSES_THAT_SHOW_A_REWIND = 3  # fewer may just be late
 
 STEP_BACK_S = 2.0
@@ -79,7 +80,8 @@ class Track:
 
         A fix that follows within `max_gap_s` is interpolated towards. Otherwise the last one
         holds, for `max_gap_s` or, if it is lasting, without limit. Nothing later than the gap
-        is looked at, so a bag gives what the live node gave.
+        is looked at, so a bag gives what the live node gave. Older fixes than these times need
+        are then forgotten, but for the last `_HISTORY`.
         """
         self._settle()
         if not len(self._table):
@@ -87,6 +89,8 @@ class Track:
         index = np.searchsorted(self._table[:, 0], times_s)
         before = self._table[np.maximum(index - 1, 0)]
         after = self._table[np.minimum(index, len(self._table) - 1)]
+        first_needed = index.min(initial=len(self._table)) - 1
+        self._table = self._table[max(0, min(first_needed, len(self._table) - _HISTORY)) :]
         since_s, until_s = times_s - before[:, 0], after[:, 0] - times_s
         has_before = (since_s > 0) & (before[:, -1] != NO_FIX)
         has_after = (until_s >= 0) & (until_s <= max_gap_s) & (after[:, -1] != NO_FIX)
@@ -110,7 +114,7 @@ class Track:
 
     def _settle(self) -> None:
         if self._added:
-            table = np.concatenate([self._table[-_HISTORY:], np.array(self._added)])
+            table = np.concatenate([self._table[-_LONGEST_HISTORY:], np.array(self._added)])
             if (np.diff(table[:, 0]) < 0).any():
                 table = table[np.argsort(table[:, 0], kind="stable")]
             self._table, self._added = table, []

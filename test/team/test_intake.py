@@ -108,6 +108,16 @@ def test_late_and_shuffled_readings_count_once_at_the_place_of_their_stamp():
     assert intake.drops == {REPEATED: 2}
 
 
+def test_a_burst_keeps_the_poses_that_its_readings_still_need():
+    intake, pose = intake_with_station(), amcl_pose(0, 0, 0)
+    for step in range(10_000):
+        pose.header.stamp.sec, pose.pose.pose.position.x = 100 + step, step
+        intake.take("/a/amcl_pose", pose, 1e9)
+    for step in (0, 1, 5000, 9999, 6000):
+        intake.take("/rssi", rssi(100 + step), 1e9)
+        assert intake.collect().links.tx.xy_m.tolist() == [[step, 0]]
+
+
 def test_a_looping_bag_counts_once_also_across_a_restart():
     intake = intake_with_station()
     rows = paired(intake, *drive(), *drive(), *drive())
