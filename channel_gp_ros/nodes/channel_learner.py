@@ -48,7 +48,6 @@ class ChannelLearner(TeamNode):
 
     def close(self) -> None:
         """Journal the readings that are still waiting for poses."""
-        self._inputs.poll()
         self._pair(math.inf)
         self._sync_journal()
 
@@ -75,6 +74,8 @@ class ChannelLearner(TeamNode):
         return now_s if time.monotonic() - self._ticked_s < _CLOCK_STOPPED_S else math.inf
 
     def _pair(self, now_s: float) -> None:
+        # After a hold-up, readings are due whose poses have come but not yet been taken.
+        self._inputs.poll()
         readings = self._intake.collect(now_s)
         self._paired_count += len(readings)
         if self._journal is not None:

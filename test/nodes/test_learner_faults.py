@@ -21,6 +21,30 @@ AS_ON_HUMBLE_AND_SOON_STALE = [
     "model_publisher._STALE_AFTER_S = 0; channel_learner.main()",
 ]
 
+HELD_UP_BY_EACH_READING = [
+    sys.executable,
+    "-c",
+    "import time; from channel_gp_ros.nodes import channel_learner, subscriptions;"
+    "from channel_gp_ros.team import rssi_sources as rssi; read = rssi._read_rssi;"
+    "rssi._read_rssi = lambda message: print('held up') or time.sleep(2) or read(message);"
+    "subscriptions._POLL_PERIOD_S = 1; channel_learner.main()",
+]
+
+
+def test_a_pose_that_comes_while_the_learner_is_held_up_still_places_its_reading(ros, tmp_path):
+    settings = {"agents": ["a", "b"], "agent": {"b": {"position": [10, 0]}}}
+    poses = ros.publisher(PoseWithCovarianceStamped, "/a/amcl_pose", LATCHED)
+    poses.publish(pose(1, 1, 0))
+    learner = ros.start(
+        "channel_learner", {**settings, "state_dir": str(tmp_path)}, prefix=HELD_UP_BY_EACH_READING
+    )
+    readings = ros.publisher(Rssi, "/rssi", subscribers=1)
+    ros.wait_for_diagnostic("every agent has a pose")
+    readings.publish(rssi(5))
+    ros.wait_until(lambda: "held up" in learner.output)
+    poses.publish(pose(5, 2, 0))
+    assert float(wait_for_rows(ros, tmp_path, 1)[0]["tx_x"]) == 2
+
 
 def test_after_kill_9_the_learner_resumes_and_counts_nothing_twice(ros, tmp_path):
     settings = {**STATIONS, "state_dir": str(tmp_path), "refit_period_s": 0.2}
