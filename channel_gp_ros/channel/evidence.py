@@ -21,6 +21,7 @@ WILD_GAP_DB = 20.0
 
 _SMALL_GROUP = 30
 _WILD_SIGMAS = 5.0  # real fading has heavy tails, which a lower threshold would cut off
+_ALWAYS_WILD_DB = 50.0  # or a stray position would pass, since so little is known out there
 _TRUSTED_COUNT = 3
 _STRAY_LOSS = 0.01  # chance that a reading is reported below the floor although the link is good
 _LEAST_HEARD_SHARE = 0.05
@@ -59,7 +60,8 @@ def judge(
 
     # Beyond the threshold a reading's pull falls again, so that a wilder one matters less.
     expected_db2 = cavity.variance_db2 + variance_db2
-    excess = np.maximum((value_dbm - cavity.mean_dbm) ** 2 / expected_db2 / _WILD_SIGMAS**2, 1)
+    tolerated_db2 = np.minimum(_WILD_SIGMAS**2 * expected_db2, _ALWAYS_WILD_DB**2)
+    excess = np.maximum((value_dbm - cavity.mean_dbm) ** 2 / tolerated_db2, 1)
     variance_db2 += (groups.count < _TRUSTED_COUNT) * expected_db2 * (excess**2 - 1)
 
     unheard = is_unheard(groups)

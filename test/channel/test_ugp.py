@@ -96,6 +96,15 @@ def test_wild_readings_do_not_bend_the_model(wild_dbm, count):
     assert np.median(bent.std_db / clean.std_db) < 1.15
 
 
+def test_one_failed_position_fix_does_not_flatten_the_path_loss():
+    readings = coverage_survey(200)
+    stray = Readings.of(Links(Places.at(BASE_M), Places.at((-6e5, -5e6))), -35)
+    clean, bent = (fit(data) for data in (readings, Readings.concatenate([readings, stray])))
+    links = coverage_survey(100, seed=1).links
+    assert rms(bent.predict(links).mean_dbm - clean.predict(links).mean_dbm) < 0.5
+    assert bent.info.parameters.path_loss_exponent > 1.8
+
+
 def test_a_dead_zone_is_learnt_as_dead():
     readings, floor_dbm = coverage_survey(800), -55.0
     dead = np.all(readings.links.rx.xy_m < 9, axis=1)
