@@ -3,11 +3,10 @@
 ros2 launch channel_gp_ros monitor.launch.py team_file:=my_team.yaml agent:=relay1
 """
 
+from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
-
-from launch import LaunchDescription
 
 
 def generate_launch_description():

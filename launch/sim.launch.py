@@ -4,12 +4,11 @@ ros2 launch channel_gp_ros sim.launch.py rviz:=true
 """
 
 from ament_index_python import get_package_share_path
+from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, Shutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
-
-from launch import LaunchDescription
 
 
 def generate_launch_description():

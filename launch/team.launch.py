@@ -6,12 +6,11 @@ ros2 launch channel_gp_ros team.launch.py team_file:=my_team.yaml rviz:=true
 from pathlib import Path
 
 from ament_index_python import get_package_share_path
+from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
-
-from launch import LaunchDescription
 
 PACKAGE = "channel_gp_ros"
 AS_IN_FILE = "as in the team file"

@@ -3,7 +3,6 @@
 from array import array
 
 import numpy as np
-from channel_gp_ros.msg import ModelSnapshot, RelayPlan
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav2_msgs.action import NavigateToPose
 from nav_msgs.msg import OccupancyGrid
@@ -16,6 +15,7 @@ from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.methods import fit
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
 from channel_gp_ros.formats.model_file import model_to_bytes
+from channel_gp_ros.msg import ModelSnapshot, RelayPlan
 
 PRIOR_MODEL = fit(Readings.concatenate([]), settings=FitSettings(PathLossPrior()))
 STARTS_M = {"scout": (30.0, 0.0), "r1": (2.0, 3.0), "r2": (4.0, 3.0), "scout2": (30.0, 8.0)}

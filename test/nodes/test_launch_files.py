@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 from ament_index_python import get_package_prefix
-from channel_gp_ros.msg import RelayPlan
 from rcl_interfaces.srv import GetParameters
 from ros_harness import LATCHED
+
+from channel_gp_ros.msg import RelayPlan
 
 ROOT = Path(__file__).resolve().parents[2]
 LAUNCH_FILES = sorted((ROOT / "launch").glob("*.launch.py"))
