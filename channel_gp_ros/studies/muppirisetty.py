@@ -87,7 +87,8 @@ def _learning(settings: StudySettings) -> Outcome:
         panel.axhline(truth, label="truth", **TRUTH_STYLE)
         plot_methods(panel, table, "error_m", name)
         panel.set(xlabel=_MEAN_ERROR_LABEL, ylabel=PARAMETER_LABELS[name])
-    axes[0].legend(ncol=2, fontsize="small")
+    axes[0].set_ylim(top=1.35 * axes[0].get_ylim()[1])  # room for the legend
+    axes[0].legend(ncol=2, fontsize="small", loc="upper center")
     return Outcome(table, figure)
 
 
