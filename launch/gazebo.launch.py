@@ -9,6 +9,7 @@ import tempfile
 from pathlib import Path
 
 from ament_index_python import PackageNotFoundError, get_package_share_path
+from launch import LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     IncludeLaunchDescription,
@@ -27,7 +28,6 @@ from channel_gp_ros.formats.team_file import read_parameters
 from channel_gp_ros.packaged import packaged_file
 from channel_gp_ros.sim import gazebo
 from channel_gp_ros.sim.simulated_team import SimulatedTeam
-from launch import LaunchDescription
 
 
 def generate_launch_description():

@@ -155,6 +155,10 @@ class LinkKernel:
         )
         return sum(others, first)
 
+    def blurred_variance(self, ends: Ends) -> Floats:
+        """The part of `variance` that comes from position error."""
+        return np.maximum(self.variance(ends) - self.between(ends, ends), 0)
+
     def matrix(self, a: Ends, b: Ends) -> Floats:
         """Covariance of each of M links with each of N, shape (M, N)."""
         result = np.empty((a.tx.shape[1], b.tx.shape[1]))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +21,6 @@ from channel_gp_ros.channel.evidence import (
 )
 from channel_gp_ros.channel.kernels import (
     Ends,
-    KernelTerm,
     LinkKernel,
     LinkSeparation,
     central_origin_m,
@@ -57,8 +57,7 @@ class BlockLikelihood:
             self._evidence = judge(self._groups, process.jitter_db2, cavity, before)
             if has_settled(before, self._evidence, cavity):
                 break
-        own_db2 = process.own_variance_db2(self._features, self._distance)
-        return Evidence(self._evidence.value_dbm, self._evidence.variance_db2 + own_db2)
+        return Evidence(self._evidence.value_dbm, self._noise_db2(process))
 
     def slope(self, process: Process, names: list[str]) -> tuple[Floats, Floats]:
         """Gradient and average information in the logarithms of the named hyperparameters."""
@@ -101,9 +100,13 @@ class BlockLikelihood:
     def _geometry(self) -> list[tuple[Ends, LinkSeparation]]:
         return [(e, LinkSeparation(e.at(slice(None), None), e.at(None))) for e in self._ends]
 
+    def _noise_db2(self, process: Process) -> Floats:
+        own_db2 = process.own_variance_db2(self._features, self._distance)
+        own_db2 -= process.averaged_out_db2(self._groups, self._distance)
+        return own_db2 + self._evidence.variance_db2
+
     def _solve(self, process: Process, shadowing: Iterable[Floats]) -> BlockSolution:
-        noise_db2 = process.own_variance_db2(self._features, self._distance)
-        noise_db2 += self._evidence.variance_db2 + self._stale_db2
+        noise_db2 = self._noise_db2(process) + self._stale_db2
         covariances = (
             matrix + np.diag(noise_db2[block.rows])
             for matrix, block in zip(shadowing, self._blocks, strict=True)
@@ -122,25 +125,34 @@ class BlockLikelihood:
     def _noise_derivatives(self, process: Process) -> dict[str, Floats]:
         groups = self._groups
         unexplained_db2 = self._features.unexplained * process.family_variance
+        ends, averaged = Ends.of(groups.links), 1 - 1 / groups.visits
         return {
+            **_by_term(process.kernel, lambda alone: -averaged * alone.blurred_variance(ends)),
             "fading": np.full(len(groups), process.fading_db2),
             "jitter": np.where(is_unheard(groups), 0, process.jitter_db2 / groups.count),
-            "blur": process.blur_exponent**2 * self._distance.variance_db2,
+            "blur": process.blur_exponent**2 * self._distance.variance_db2 / groups.visits,
             **dict(zip(process.basis.families, unexplained_db2.T, strict=True)),
         }
 
 
 def _kernel_derivatives(kernel: LinkKernel, ends: Ends, pairs: LinkSeparation) -> dict[str, Floats]:
-    """∂K of one block by each term's log variance, which is the term itself, and log length."""
+    """∂K of one block."""
 
-    def gram(term: KernelTerm, stretch: float) -> Floats:
-        term = KernelTerm(term.variance_db2, term.length_m * stretch, term.shape)
+    def gram(alone: LinkKernel) -> Floats:
+        (term,) = alone.terms
         matrix = pairs.correlation(term.shape, term.length_m).astype(float) * term.variance_db2
-        np.fill_diagonal(matrix, LinkKernel((term,)).variance(ends))
+        np.fill_diagonal(matrix, alone.variance(ends))
         return matrix
 
+    return _by_term(kernel, gram)
+
+
+def _by_term(kernel: LinkKernel, part: Callable[[LinkKernel], Floats]) -> dict[str, Floats]:
+    """Derivatives of what is linear in the kernel, by each term's log variance and log length."""
     changes = {}
     for index, term in enumerate(kernel.terms):
-        here = changes[f"variance{index}"] = gram(term, 1.0)
-        changes[f"length{index}"] = (gram(term, np.exp(_LOG_LENGTH_STEP)) - here) / _LOG_LENGTH_STEP
+        longer = replace(term, length_m=term.length_m * np.exp(_LOG_LENGTH_STEP))
+        here, there = (part(LinkKernel((alone,))) for alone in (term, longer))
+        changes[f"variance{index}"] = here
+        changes[f"length{index}"] = (there - here) / _LOG_LENGTH_STEP
     return changes

@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from channel_gp_ros.arrays import Floats, Ints, Names, Rows
+from channel_gp_ros.arrays import Bools, Floats, Ints, Names, Rows
 from channel_gp_ros.channel.links import Links, Places, Readings
 
 Keys = NDArray[np.uint64]
@@ -17,6 +17,7 @@ Keys = NDArray[np.uint64]
 SMALLEST_CELL_M = 2.0**-5
 
 _CELLS_PER_LINK = 16
+_VISIT_GAP_S = 60.0
 # Surveys use round coordinates, which must not lie on the edge between two cells.
 _GRID_SHIFT_M = 0.3719
 
@@ -35,6 +36,7 @@ class Groups:
     scatter_db2: Floats  # their summed squared deviation from it
     unheard: Floats  # number of readings below the floor
     bound_dbm: Floats  # their mean upper bound; 0 where there is none
+    visits: Floats  # number of independent position errors among the readings
     time_s: Floats  # of the newest reading; NaN where unknown
 
     @classmethod
@@ -49,6 +51,7 @@ class Groups:
             scatter_db2=np.zeros(len(readings)),
             unheard=unheard,
             bound_dbm=unheard * readings.rssi_dbm,
+            visits=np.ones(len(readings)),
             time_s=readings.time_s,
         )
 
@@ -106,8 +109,22 @@ class Groups:
             scatter_db2=total(self.scatter_db2 + spread_db2),
             unheard=total(self.unheard),
             bound_dbm=mean(self.bound_dbm, self.unheard),
+            visits=np.bincount(group, self.visits - self._continues_a_visit(group)).astype(float),
             time_s=time_s,
         )
+
+    def _continues_a_visit(self, group: Ints) -> Bools:
+        """Which rows share the position error of the one before them in their group.
+
+        A localiser's error lasts a while, and an unchanged position is the same fix.
+        """
+        order = np.lexsort((self.time_s, group))
+        ends_m = np.hstack([self.links.tx.xy_m, self.links.rx.xy_m])[order]
+        soon = np.diff(self.time_s[order]) < _VISIT_GAP_S
+        unmoved = (ends_m[1:] == ends_m[:-1]).all(axis=1)
+        continues = np.zeros(len(group), dtype=bool)
+        continues[order[1:]] = (np.diff(group[order]) == 0) & (soon | unmoved)
+        return continues
 
     def __len__(self) -> int:
         return len(self.key)

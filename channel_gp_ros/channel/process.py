@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel_gp_ros.arrays import Floats
-from channel_gp_ros.channel.kernels import LinkKernel
+from channel_gp_ros.channel.kernels import Ends, LinkKernel
 from channel_gp_ros.channel.links import Links
+from channel_gp_ros.channel.merging import Groups
 from channel_gp_ros.channel.path_loss import LogDistance
 from channel_gp_ros.channel.trend import Basis, Features
 
@@ -70,6 +71,12 @@ class Process:
         """Variance that a group of readings shares with no other, jitter aside."""
         blur_db2 = self.blur_exponent**2 * distance.variance_db2  # σ²_mean in Fröhle et al.
         return self.fading_db2 + blur_db2 + features.unexplained @ self.family_variance
+
+    def averaged_out_db2(self, groups: Groups, distance: LogDistance) -> Floats:
+        """The variance from position error that each group loses by having several visits."""
+        blur_db2 = self.blur_exponent**2 * distance.variance_db2
+        blur_db2 += self.kernel.blurred_variance(Ends.of(groups.links))
+        return (1 - 1 / groups.visits) * blur_db2
 
     def as_seen(self, links: Links) -> Links:
         """The links as this process takes them."""

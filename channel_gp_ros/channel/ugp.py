@@ -129,9 +129,10 @@ class UgpFit:
         evidence = judge(groups, process.jitter_db2, cavity)
         distance = log_distance(groups.links)
         features = process.basis.of_links(groups.links, distance)
+        own_db2 = process.own_variance_db2(features, distance)
         return Evidence(
             evidence.value_dbm - features.matrix @ self.gp.weights.mean,
-            evidence.variance_db2 + process.own_variance_db2(features, distance),
+            evidence.variance_db2 + own_db2 - process.averaged_out_db2(groups, distance),
         )
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from channel_cases import uncertain_links
@@ -19,6 +21,7 @@ def test_gradient_matches_finite_differences_of_the_dense_density():
     links = uncertain_links(rng, 90)
     links = Links(Places.at(links.tx.xy_m, radio_id=rng.integers(3, size=90)), links.rx)
     groups = merge(Readings.of(links, rng.normal(-60, 6, 90)), cell_m=0.5)
+    groups = replace(groups, visits=rng.integers(1, 4, len(groups)).astype(float))
     process, beliefs = first_guess(groups, 0.5, None)
     parts = nearby_links(groups.links, 30)
     distance = log_distance(groups.links)
@@ -30,6 +33,7 @@ def test_gradient_matches_finite_differences_of_the_dense_density():
         moved = with_values(process, values)
         covariance = trend * moved.weight_std**2 @ trend.T
         covariance += np.diag(moved.own_variance_db2(features, distance) + moved.jitter_db2)
+        covariance -= np.diag(moved.averaged_out_db2(groups, distance))
         for rows in parts:
             covariance[np.ix_(rows, rows)] += moved.kernel.gram(Ends.of(groups.links[rows]))
         return multivariate_normal(trend @ moved.weight_mean, covariance).logpdf(groups.mean_dbm)

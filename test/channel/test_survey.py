@@ -38,6 +38,17 @@ def test_a_small_area_far_from_the_transmitter_keeps_its_detail(count, least, mo
     assert least <= len(survey.groups) <= most
 
 
+@pytest.mark.parametrize(
+    ("time_s", "step_m", "visits"),
+    [([0, 1, 2, 3], 0.01, 1), ([0, 1, 500, 501], 0.01, 2), (np.nan, 0.01, 4), (np.nan, 0.0, 1)],
+    ids=["one pass", "two passes", "separate fixes", "one fix"],
+)
+def test_a_group_counts_its_independent_position_errors(time_s, step_m, visits):
+    rx = Places.at([(8.1 + step_m * row, 2) for row in range(4)], std_m=3.0)
+    readings = Readings.of(Links.between(Places.at((0, 0)), rx), -60, time_s=time_s)
+    assert merge(readings, cell_m=1.0).visits.tolist() == [visits]
+
+
 def test_forgetting_weighs_readings_by_their_age():
     survey = Survey(forgetting_time_s=10.0)
     survey.add(parked([-50], time_s=100.0))

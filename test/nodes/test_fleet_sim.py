@@ -2,13 +2,13 @@ import math
 
 import numpy as np
 import pytest
-from channel_gp_ros.msg import Rssi
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist
 from nav_msgs.msg import OccupancyGrid, Odometry
 from ros_harness import LATCHED
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64
 
+from channel_gp_ros.msg import Rssi
 from channel_gp_ros.packaged import packaged_file
 from channel_gp_ros.sim.scenario import DEPOT, STARTS_M, depot_site
 
