@@ -130,7 +130,8 @@ class ExhaustiveSearch:
     def _solve(self, costs: Floats, nodes: Ints, known: Tree) -> _Solution:
         """The best tree of the size of `known`, by costs between `nodes` and numbered like them."""
         end_count, log_scale = self._problem.end_count, 0.0
-        relay_count, tree = len(known) - end_count + 1, np.searchsorted(nodes, known)
+        relay_count = len(known) - end_count + 1
+        tree: Tree = np.searchsorted(nodes, known)
         crowded = self._among(self._crowded, nodes)
         if self._problem.objective.logarithmic:
             worst_link = TreeSearch(costs, crowded, end_count, relay_count, bottleneck=True)
