@@ -153,8 +153,12 @@ def _trial(case: _Case) -> list[Row]:
     if case.with_rivals:
         models["ugp"] = fit(readings, "ugp")
     return [
-        {"error_m": case.error_m, "spacing_m": case.spacing_m, "method": method}
-        | _errors(model, test)
+        {
+            "error_m": case.error_m,
+            "spacing_m": case.spacing_m,
+            "method": method,
+            **_errors(model, test),
+        }
         for method, model in models.items()
     ]
 

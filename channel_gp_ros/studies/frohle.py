@@ -74,8 +74,12 @@ def _learning_trial(case: _LearningCase) -> list[Row]:
     links = Links(exact.links.tx, Places.at(reported_m, std_m=std_m))
     readings = Readings.of(links, exact.rssi_dbm)
     return [
-        {"inside": case.inside, "bad_share": case.bad_share, "method": method}
-        | parameter_columns(fit(readings, method).info.parameters)
+        {
+            "inside": case.inside,
+            "bad_share": case.bad_share,
+            "method": method,
+            **parameter_columns(fit(readings, method).info.parameters),
+        }
         for method in METHODS
     ]
 

@@ -57,8 +57,11 @@ class _Curves(NamedTuple):
 
     def scores(self) -> list[Row]:
         return [
-            {"error_m": self.error_m, "method": method}
-            | {"mse_db2": float(np.mean((prediction.mean_dbm - self.truth_dbm) ** 2))}
+            {
+                "error_m": self.error_m,
+                "method": method,
+                "mse_db2": float(np.mean((prediction.mean_dbm - self.truth_dbm) ** 2)),
+            }
             for method, prediction in self.predictions.items()
         ]
 
@@ -95,8 +98,11 @@ def _learning(settings: StudySettings) -> Outcome:
 def _learning_trial(case: _Case) -> list[Row]:
     world = LineWorld(*case)
     return [
-        {"error_m": case.error_m, "method": method}
-        | parameter_columns(world.fit(method).info.parameters)
+        {
+            "error_m": case.error_m,
+            "method": method,
+            **parameter_columns(world.fit(method).info.parameters),
+        }
         for method in _LEARNERS
     ]
 
@@ -169,8 +175,12 @@ def _rate_trial(case: _Case) -> list[Row]:
     true_rate = supported_rate(world.power_dbm(TEST_M), NOISE_FLOOR_DBM)
     predictions = {method: world.fit(method).predict(links_to(TEST_M)) for method in _ALLOCATORS}
     return [
-        {"error_m": case.error_m, "method": method, "confidence": float(confidence)}
-        | delivery(allocate_rate(prediction, confidence, NOISE_FLOOR_DBM), true_rate)._asdict()
+        {
+            "error_m": case.error_m,
+            "method": method,
+            "confidence": float(confidence),
+            **delivery(allocate_rate(prediction, confidence, NOISE_FLOOR_DBM), true_rate)._asdict(),
+        }
         for (method, prediction), confidence in product(predictions.items(), _CONFIDENCES)
     ]
 
@@ -192,9 +202,12 @@ def _polynomial_mean(settings: StudySettings) -> Outcome:
             error_db = exponent * (log_distance(links).mean_db - mean_db)
             panel.semilogx(distance_m, error_db, label=name)
             table.append(
-                {"position_std_m": std_m, "mean": name}
-                | {"worst_error_from_3_std_db": float(np.abs(error_db[far]).max())}
-                | {"worst_error_db": float(np.abs(error_db).max())}
+                {
+                    "position_std_m": std_m,
+                    "mean": name,
+                    "worst_error_from_3_std_db": float(np.abs(error_db[far]).max()),
+                    "worst_error_db": float(np.abs(error_db).max()),
+                }
             )
         panel.set(xlabel="distance (m)", ylabel="error (dB)", title=f"σ = {std_m:g} m")
     axes[0].legend()
