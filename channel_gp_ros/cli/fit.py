@@ -6,8 +6,9 @@ import click
 
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.model import ModelInfo
-from channel_gp_ros.cli.console import json_option, print_json, print_table, progress_bar
+from channel_gp_ros.cli.console import json_option, print_json, print_table, progress_bar, warn
 from channel_gp_ros.cli.data_options import data_options, load_campaign
+from channel_gp_ros.cli.doubts import fit_doubts
 from channel_gp_ros.cli.map_file import load_map, map_files
 from channel_gp_ros.cli.model_options import Recipe, model_options
 from channel_gp_ros.cli.outputs import check_not_data, check_outputs
@@ -47,7 +48,8 @@ def fit(
         raise click.UsageError("Give DATA to learn from, or --prior for a model without a survey.")
     check_outputs([output], inputs=[*data, *map_files(map_file), data_options.team_file])
     check_not_data(output)
-    recipe = recipe.with_walls_of(load_map(map_file))
+    occupancy = load_map(map_file)
+    recipe = recipe.with_walls_of(occupancy)
     with progress_bar() as progress:
         campaign = (
             load_campaign(data, data_options, progress)
@@ -57,13 +59,16 @@ def fit(
         model = recipe.fit(campaign.readings, progress, data)
     save_model(model, output)
 
+    doubts = fit_doubts(model.info, campaign.readings, occupancy)
+    for doubt in doubts:
+        warn(doubt)
     if as_json:
-        print_json(_as_json(model.info, campaign))
+        print_json(_as_json(model.info, campaign, doubts))
     else:
         print_table([*_as_rows(model.info), ("model", output)])
 
 
-def _as_json(info: ModelInfo, campaign: Campaign) -> dict[str, object]:
+def _as_json(info: ModelInfo, campaign: Campaign, doubts: list[str]) -> dict[str, object]:
     offsets_db = info.parameters.radio_offsets_db
     return {
         "method": info.method,
@@ -71,7 +76,7 @@ def _as_json(info: ModelInfo, campaign: Campaign) -> dict[str, object]:
         **vars(info.parameters),
         "radio_offsets_db": {name: {"tx": tx, "rx": rx} for name, (tx, rx) in offsets_db.items()},
         "skipped": campaign.skipped,
-        "warnings": campaign.warnings,
+        "warnings": [*campaign.warnings, *doubts],
     }
 
 

@@ -6,16 +6,15 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from channel_gp_ros.cli.doubts import fit_doubts
 from channel_gp_ros.cli.plan_text import ber_text
 from channel_gp_ros.cli.power_map import is_stray
 from channel_gp_ros.cli.reporting.findings import Findings
 from channel_gp_ros.cli.reporting.held_out import Trial
 from channel_gp_ros.cli.reporting.markup import tag
 
-_USUAL_EXPONENTS = (1.0, 6.0)
 _LEAST_HONEST_COVERAGE = 0.8
 _NOTABLE_SHARE_SKIPPED = 0.05
-_LEAST_SHARE_ON_FREE_SPACE = 0.5
 
 
 def tiles(findings: Findings) -> Element:
@@ -46,13 +45,11 @@ def tiles(findings: Findings) -> Element:
 
 def cautions(findings: Findings) -> list[str]:
     """Reasons to doubt the rest of the page, a sentence or two each."""
-    doubts = _data_cautions(findings) + _trial_cautions(findings.trial)
-    exponent = findings.model.info.parameters.path_loss_exponent
-    if not _USUAL_EXPONENTS[0] <= exponent <= _USUAL_EXPONENTS[1]:
-        doubts.append(
-            f"A path-loss exponent of {exponent:.2f} is unusual. Check the units of the positions "
-            "and the RSSI, and do not rely on distances beyond those measured."
-        )
+    doubts = [
+        *_data_cautions(findings),
+        *fit_doubts(findings.model.info, findings.campaign.readings, findings.occupancy),
+        *_trial_cautions(findings.trial),
+    ]
     if findings.plan and not findings.plan.meets_target:
         shortfall = findings.plan.shortfall
         doubts.append(f"{shortfall[0].upper()}{shortfall[1:]}.")
@@ -83,13 +80,6 @@ def _data_cautions(findings: Findings) -> list[str]:
             f"the first at ({strays_m[0, 0]:.0f}, {strays_m[0, 1]:.0f}). Failed fixes bend the "
             "fit: remove their rows."
         )
-    if findings.occupancy is not None:
-        on_free_space = findings.occupancy.clearance_m(findings.model.info.surveyed.xy_m) > 0
-        if on_free_space.sum() < _LEAST_SHARE_ON_FREE_SPACE * len(on_free_space):
-            doubts.append(
-                "Most surveyed places lie outside the floor plan's free space. "
-                "Check that the map and the data share a frame."
-            )
     return doubts
 
 
