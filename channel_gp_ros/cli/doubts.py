@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
-from channel_gp_ros.channel.links import Readings
+import numpy as np
+
+from channel_gp_ros.arrays import Floats
+from channel_gp_ros.channel.links import Places, Readings
 from channel_gp_ros.channel.model import ModelInfo
 from channel_gp_ros.planning.occupancy import OccupancyMap
+from channel_gp_ros.planning.plan import Plan
 
 _USUAL_EXPONENTS = (1.0, 6.0)
 _LEAST_LENGTH_RATIO = 1.25  # a few dB of path loss, which shadowing hides
 _LEAST_SHARE_ON_FREE_SPACE = 0.5
+_FAR_M = 1000.0
+_FAR_SURVEY_SPANS = 10.0
+_DEGREES_ACROSS_A_SITE = 0.1
 
 
 def fit_doubts(info: ModelInfo, readings: Readings, occupancy: OccupancyMap | None) -> list[str]:
@@ -35,3 +42,45 @@ def fit_doubts(info: ModelInfo, readings: Readings, occupancy: OccupancyMap | No
                 "Check that the map and the data share a frame."
             )
     return doubts
+
+
+def plan_doubts(plan: Plan, info: ModelInfo, occupancy: OccupancyMap | None) -> list[str]:
+    """Reasons to distrust a plan, a sentence or two each."""
+    ends_m = np.vstack([plan.places.xy_m[:1], plan.destinations.xy_m])
+    doubts = _frame_doubts(ends_m, info.surveyed, occupancy)
+    if np.ptp(ends_m, axis=0).max() < _DEGREES_ACROSS_A_SITE:
+        doubts.append(
+            "The source and the destination almost coincide. If they are latitude and longitude, "
+            "give them as metres east and north of the survey's --datum."
+        )
+    if plan.snr_db.min() < 0:
+        doubts.append(
+            f"The weakest link is {-plan.snr_db.min():.1f} dB below the noise floor of "
+            f"{plan.settings.noise_floor_dbm:g} dBm. Check --noise-floor, or add relays."
+        )
+    return doubts
+
+
+def _frame_doubts(ends_m: Floats, surveyed: Places, occupancy: OccupancyMap | None) -> list[str]:
+    doubts = []
+    if len(surveyed):
+        corners_m = np.array([surveyed.xy_m.min(axis=0), surveyed.xy_m.max(axis=0)])
+        margin_m = max(_FAR_M, _FAR_SURVEY_SPANS * np.ptp(corners_m, axis=0).max())
+        doubts += _outside(ends_m, corners_m, margin_m, "far from the survey")
+    if occupancy is not None:
+        doubts += _outside(ends_m, np.reshape(occupancy.bounds_m, (2, 2)), 0.0, "off the map")
+    return doubts
+
+
+def _outside(ends_m: Floats, corners_m: Floats, margin_m: float, where: str) -> list[str]:
+    low, high = corners_m
+    beyond = ((ends_m < low - margin_m) | (ends_m > high + margin_m)).any(axis=1)
+    return [
+        f"The end {_point(end_m)} lies {where}, which spans {_point(low)} to {_point(high)}. "
+        "Check that they share a frame."
+        for end_m in ends_m[beyond][:1]
+    ]
+
+
+def _point(xy_m: Floats) -> str:
+    return f"({xy_m[0]:.1f}, {xy_m[1]:.1f})"

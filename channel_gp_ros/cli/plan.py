@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 
 from channel_gp_ros.channel.model import ChannelModel
-from channel_gp_ros.cli.console import json_option, print_json, print_table, progress_bar
+from channel_gp_ros.cli.console import json_option, print_json, print_table, progress_bar, warn
+from channel_gp_ros.cli.doubts import plan_doubts
 from channel_gp_ros.cli.map_file import load_map, map_files
 from channel_gp_ros.cli.outputs import check_outputs, picture_format
 from channel_gp_ros.cli.plan_options import PlanRequest, plan_options
@@ -39,6 +40,8 @@ def plan(model_file: Path, request: PlanRequest, plot: Path | None, as_json: boo
         if plot:
             _draw(best, model, occupancy, plot, progress)
 
+    for doubt in plan_doubts(best, model.info, occupancy):
+        warn(doubt)
     if as_json:
         print_json(plan_as_json(best))
     else:

@@ -25,3 +25,23 @@ def test_fit_warns_of_a_doubtful_survey(channel_gp, walled_map, tmp_path, rows, 
 def test_a_sound_survey_raises_no_doubt(channel_gp, survey, walled_map, tmp_path):
     outcome = channel_gp("fit", survey, "--map", walled_map, "-o", tmp_path / "m", "--json")
     assert outcome.json["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("options", "doubt"),
+    [
+        ("--source 691000,5334000 --destination 691020,5334000", "far from the survey"),
+        ("--source 1,1 --destination 25,3 --map walled.yaml", "(25.0, 3.0) lies off the map"),
+        ("--source 48.137,11.576 --destination 48.139,11.571", "latitude and longitude"),
+        ("--source 1,1 --destination 19,3 --noise-floor 90", "below the noise floor of 90 dBm"),
+        ("--source 1,1 --destination 19,3 --map walled.yaml", None),
+        ("--source 1,1 --destination 60,3", None),
+    ],
+)
+def test_plan_warns_of_a_doubtful_request(
+    channel_gp, survey_model, walled_map, monkeypatch, options, doubt
+):
+    monkeypatch.chdir(walled_map.parent)
+    outcome = channel_gp("plan", survey_model, "--relays", 0, "--json", *options.split())
+    assert len(outcome.json["links"]) == 1
+    assert doubt in outcome.stderr if doubt else "warning" not in outcome.stderr

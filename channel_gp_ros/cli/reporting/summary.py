@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from channel_gp_ros.cli.doubts import fit_doubts
+from channel_gp_ros.cli.doubts import fit_doubts, plan_doubts
 from channel_gp_ros.cli.plan_text import ber_text
 from channel_gp_ros.cli.power_map import is_stray
 from channel_gp_ros.cli.reporting.findings import Findings
@@ -50,6 +50,8 @@ def cautions(findings: Findings) -> list[str]:
         *fit_doubts(findings.model.info, findings.campaign.readings, findings.occupancy),
         *_trial_cautions(findings.trial),
     ]
+    if findings.plan:
+        doubts += plan_doubts(findings.plan, findings.model.info, findings.occupancy)
     if findings.plan and not findings.plan.meets_target:
         shortfall = findings.plan.shortfall
         doubts.append(f"{shortfall[0].upper()}{shortfall[1:]}.")
