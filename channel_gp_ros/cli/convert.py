@@ -8,9 +8,13 @@ from channel_gp_ros.cli.console import json_option, one_line, print_json, progre
 from channel_gp_ros.cli.data_options import data_options, show_remarks
 from channel_gp_ros.cli.outputs import check_outputs
 from channel_gp_ros.cli.values import OUTPUT_FILE
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.formats.bags import kinds
 from channel_gp_ros.formats.campaign_writer import write_campaign
 from channel_gp_ros.formats.data import DataOptions, stream_data
 from channel_gp_ros.formats.remarks import Remarks
+
+_NOT_CSV_SUFFIXES = (*kinds.SUFFIXES, ".xlsx", ".xls", ".ods")
 
 
 @click.command()
@@ -21,6 +25,8 @@ from channel_gp_ros.formats.remarks import Remarks
 def convert(data: tuple[Path, ...], output: Path, data_options: DataOptions, as_json: bool) -> None:
     """Turn bags and tables into one campaign CSV."""
     check_outputs([output], inputs=[*data, data_options.team_file])
+    if output.name.lower().endswith(_NOT_CSV_SUFFIXES):
+        raise InputError(f"{output}: convert writes only CSV: end the name in .csv")
     remarks = Remarks()
     with progress_bar() as progress:
         count = write_campaign(stream_data(data, data_options, remarks, progress), output)
