@@ -14,7 +14,7 @@ from channel_gp_ros.formats.campaign_writer import write_campaign
 from channel_gp_ros.formats.data import DataOptions, stream_data
 from channel_gp_ros.formats.remarks import Remarks
 
-_NOT_CSV_SUFFIXES = (*kinds.SUFFIXES, ".xlsx", ".xls", ".ods")
+_NOT_CSV_SUFFIXES = (*kinds.SUFFIXES, ".xlsx", ".xls", ".ods", ".gz")
 
 
 @click.command()
@@ -26,7 +26,7 @@ def convert(data: tuple[Path, ...], output: Path, data_options: DataOptions, as_
     """Turn bags and tables into one campaign CSV."""
     check_outputs([output], inputs=[*data, data_options.team_file])
     if output.name.lower().endswith(_NOT_CSV_SUFFIXES):
-        raise InputError(f"{output}: convert writes only CSV: end the name in .csv")
+        raise InputError(f"{output}: convert writes only plain CSV: end the name in .csv")
     remarks = Remarks()
     with progress_bar() as progress:
         count = write_campaign(stream_data(data, data_options, remarks, progress), output)

@@ -62,8 +62,8 @@ def test_a_failure_leaves_the_output_as_it_was(channel_gp, table, monkeypatch, w
     assert len(list(table.parent.iterdir())) == 3
 
 
-@pytest.mark.parametrize("name", ["run.mcap", "run.db3", "sheet.XLSX"])
-def test_a_bag_or_workbook_is_not_replaced_by_a_table(channel_gp, table, name):
+@pytest.mark.parametrize("name", ["run.mcap", "run.db3", "sheet.XLSX", "all.csv.gz"])
+def test_a_file_of_another_format_is_not_replaced(channel_gp, table, name):
     other = table.with_name(name)
     other.write_bytes(b"a day in the field")
     assert "end the name in .csv" in channel_gp("convert", table, "-o", other).error
