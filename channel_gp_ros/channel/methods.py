@@ -84,5 +84,5 @@ def fit(
 def too_few_readings(heard: int) -> InputError:
     return InputError(
         f"too few readings to learn from, {heard} heard where {MIN_READINGS} are needed: "
-        "measure more links, or state a path-loss prior"
+        "measure more links, or state a path-loss prior (--prior)"
     )
