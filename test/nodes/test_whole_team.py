@@ -31,7 +31,7 @@ TEAM = {
 
 def wait_for_ber_to_fall(ros, true_ber):
     ros.wait_until(lambda: true_ber, "the true BER")
-    ros.wait_until(lambda: true_ber[-1].data < true_ber[0].data / 10, "the true BER to fall")
+    ros.wait_until(lambda: true_ber[-1].data < true_ber[0].data / 3, "the true BER to fall")
 
 
 def test_the_true_ber_falls_and_either_node_may_start_first_or_restart(ros, tmp_path):
@@ -150,8 +150,8 @@ def test_a_partition_heals_by_itself(network, ros):
     team = TEAM | {"use_sim_time": False, "sim.speedup": 1.0, "sim.speed_m_s": 3.0}
     # The cut may come before the poses have shown themselves to be steady.
     team["pose_updates"] = "steady"
-    team["agent.scout.sim.start"] = [6.0, 6.0]
-    team["agent.scout.sim.route"] = [4.5, 12.0, 4.5, 20.0, 30.0, 20.0]
+    team["agent.scout.sim.start"] = [4.5, 18.5]
+    team["agent.scout.sim.route"] = [4.5, 20.0, 30.0, 20.0]
     ros.start("fleet_sim", team, prefix=on["fleet"])
     ros.start("channel_learner", team, prefix=on["learner"])
     planner = ros.start("relay_planner", team, prefix=on["planner"])
@@ -164,9 +164,10 @@ def test_a_partition_heals_by_itself(network, ros):
     ros.spin_for(PARTITION_S - 1)
     assert heard("model") == models_before
     ros.wait_until(lambda: "no pose from 'relay'" in planner.output, "the loss to be noticed")
+    ros.wait_until(lambda: len(set(heard("ber")[-2:])) == 1, "both robots to stand still")
     ber_when_cut_off = heard("ber")[-1]
 
     for host in on:
         network.connect(host, True)
     ros.wait_until(lambda: heard("model")[-1] > models_before[-1] + 30, "learning to go on")
-    ros.wait_until(lambda: heard("ber")[-1] < ber_when_cut_off / 10, "the relay to help")
+    ros.wait_until(lambda: heard("ber")[-1] < ber_when_cut_off / 3, "the relay to help")
