@@ -93,6 +93,13 @@ _READING_OPTIONS = (
         "--rssi-offset", "rssi_offset_db", type=FINITE, help="dBm at 0 of a table's RSSI."
     ),
     click.option("--team", "team_file", type=INPUT_FILE, help="Team file naming a bag's topics."),
+    click.option(
+        "--max-rows",
+        type=click.IntRange(min=1),
+        default=DataOptions.max_rows,
+        show_default=True,
+        help="Refuse to hold more rows than this in memory.",
+    ),
 )
 
 
@@ -131,10 +138,11 @@ def show_remarks(remarks: Remarks) -> None:
 
 def _with_options(command: _Command, options: Sequence[Callable[[_Command], _Command]]) -> _Command:
     @functools.wraps(command)
-    def gathered(*arguments: Any, team_file: Path | None = None, **values: Any) -> Any:
+    def gathered(*arguments: Any, **values: Any) -> Any:
         names = [field.name for field in fields(TableOptions) if field.name in values]
         table = TableOptions(**{name: values.pop(name) for name in names})
-        return command(*arguments, data_options=DataOptions(table, team_file), **values)
+        others = {name: values.pop(name) for name in ("team_file", "max_rows") if name in values}
+        return command(*arguments, data_options=DataOptions(table, **others), **values)
 
     decorated: _Command = gathered
     for option in reversed(options):

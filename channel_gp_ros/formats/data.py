@@ -1,6 +1,7 @@
 """Readings from whatever files a user names: tables, bags, or some of each."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,6 +20,7 @@ class DataOptions:
 
     table: TableOptions = field(default_factory=TableOptions)
     team_file: Path | None = None
+    max_rows: int = 5_000_000  # held in memory at once
 
 
 _DEFAULTS = DataOptions()
@@ -31,7 +33,11 @@ def load_data(
 ) -> Campaign:
     """Read tables and bags into one campaign. Each of them must give a reading."""
     remarks = Remarks()
-    batches = list(stream_data(paths, options, remarks, progress))
+    batches, rows = [], 0
+    for batch in stream_data(paths, options, remarks, progress):
+        batches.append(batch)
+        rows += len(batch)
+        _require_few_enough(rows, options, "the data")
     return Campaign(batches[0] if len(batches) == 1 else Readings.concatenate(batches), remarks)
 
 
@@ -46,9 +52,27 @@ def stream_data(
         if is_bag(path):
             yield from _read_bag(path, options, remarks, progress)
         else:
+            _require_few_enough(_line_count(path) - 1, options, str(path))
             campaign = read_campaign(path, options.table, progress)
             remarks.include(campaign.remarks)
             yield campaign.readings
+
+
+def _require_few_enough(rows: int, options: DataOptions, source: str) -> None:
+    if rows > options.max_rows:
+        raise InputError(
+            f"{source} has over {options.max_rows:,} rows: give fewer, or raise --max-rows "
+            "if you have 0.6 GB of memory for each million"
+        )
+
+
+def _line_count(path: Path) -> int:
+    """Counted without parsing, for a quick refusal. A pipe can be read only once, so it gives 0."""
+    with suppress(OSError):  # the table reader words that error
+        if path.is_file():
+            with path.open("rb") as file:
+                return sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(2**20), b""))
+    return 0
 
 
 def _read_bag(
