@@ -110,13 +110,16 @@ def test_a_terminal_gets_a_bar(capsys, monkeypatch):
 
 @pytest.mark.parametrize("text", ["-1.5,2", " −1.5 , 2e0"])
 def test_points_may_be_negative(text):
-    assert values.POINT.convert(text, None, None) == (-1.5, 2.0)
+    assert values.Numbers("X,Y").convert(text, None, None) == (-1.5, 2.0)
 
 
 @pytest.mark.parametrize(
     ("kind", "text"),
     [
-        *((values.POINT, text) for text in ["nan,1", "1,inf", "1e9,0", "1", "1,2,3", "1;2", ""]),
+        *(
+            (values.Numbers("X,Y"), text)
+            for text in ["nan,1", "1,inf", "1e9,0", "1", "1,2,3", "1;2", ""]
+        ),
         (values.Numbers("X,Y[,Z]"), "1,2,3,4"),
         (values.BOUNDS, "5,0,1,1"),
         (values.FINITE, "1e999"),
