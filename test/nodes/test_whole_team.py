@@ -31,7 +31,7 @@ TEAM = {
 
 def wait_for_ber_to_fall(ros, true_ber):
     ros.wait_until(lambda: true_ber, "the true BER")
-    ros.wait_until(lambda: true_ber[-1].data < true_ber[0].data / 3, "the true BER to fall")
+    ros.wait_until(lambda: true_ber[-1].data < true_ber[0].data / 10, "the true BER to fall")
 
 
 def test_the_true_ber_falls_and_either_node_may_start_first_or_restart(ros, tmp_path):
