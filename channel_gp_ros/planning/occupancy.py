@@ -25,6 +25,7 @@ _LEAST_OCCUPIED_PERCENT = 65
 _NEIGHBOUR_STEPS = ((0, 1), (1, -1), (1, 0), (1, 1))
 _PATCH_M = 0.5
 _NO_NODE = -1
+_DISTANCES_PER_BATCH = 500_000
 
 
 class OccupancyMap:
@@ -145,6 +146,24 @@ class Roadmap:
         travel = np.maximum(to_nodes[:, self._patches.node_of(goals)], beeline)
         return np.where(self.reachable(starts, goals), travel, np.inf)
 
+    def short_travel_m(self, xy_m: Floats, limit_m: float) -> Floats:
+        """Rough driving distances between all these points; inf where they exceed the limit."""
+        return self._patches.between_m(self._patches.node_of(self.nearest_drivable(xy_m)), limit_m)
+
+    def spread_places(self, start_m: Floats, count: int) -> Floats:
+        """Up to about `count` places, spread evenly over all that can be reached from the start."""
+        xy_m = self._patches.xy_m
+        xy_m = xy_m[self.reachable(start_m, xy_m)[0]]
+        cells = np.floor(xy_m / (_PATCH_M * math.sqrt(max(1, len(xy_m) / count)))) @ (1, 1j)
+        return np.vstack([self.nearest_drivable(start_m), xy_m[np.unique(cells, True)[1]]])
+
+    def rough_routes(self, start_m: Floats, goals_m: Floats) -> list[Floats]:
+        """The middles of the patches on the way to each goal. Without a way, the goal's alone."""
+        ends_m = self.nearest_drivable(np.vstack([start_m, goals_m]))
+        return [
+            self._patches.xy_m[path[::-1]] for path in self._patches.paths(ends_m[1:], ends_m[0])
+        ]
+
     def route(self, start_m: ArrayLike, goal_m: ArrayLike) -> Floats | None:
         """The (K, 2) corners of a short way round the walls, both ends included, or None."""
         start, goal = _points(start_m), _points(goal_m)
@@ -155,12 +174,13 @@ class Roadmap:
         # Find the way from patch to patch, then from cell to cell within those patches.
         ends = np.concatenate([self.nearest_drivable(start), goal])
         on_the_way = np.zeros(len(self._patches.xy_m) + 1, dtype=bool)
-        on_the_way[self._patches.path(ends)] = True
+        on_the_way[self._patches.paths(ends[:1], ends[1])[0]] = True
         corridor = on_the_way[self._patches.node_at]
         cell_numbers = np.full(corridor.shape, _NO_NODE)
         cell_numbers[corridor] = np.arange(np.count_nonzero(corridor))
         cells = _Graph(self._map, cell_numbers, self._drivable)
-        return self._straightened(np.concatenate([start, cells.xy_m[cells.path(ends)], goal]))
+        corners_m = cells.xy_m[cells.paths(ends[:1], ends[1])[0]]
+        return self._straightened(np.concatenate([start, corners_m, goal]))
 
     def _fits(self, xy_m: Floats) -> Bools:
         return np.asarray(self._map.clearance_m(xy_m) >= np.float32(self._radius_m))
@@ -237,14 +257,25 @@ class _Graph:
             search = self._last_search = starts, csgraph.dijkstra(self._steps_m, indices=starts)
         return search[1]
 
-    def path(self, ends_m: Floats) -> list[int]:
-        """The nodes of the shortest way from the first point to the second."""
-        start, goal = self.node_of(ends_m)
+    def between_m(self, nodes: Ints, limit_m: float) -> Floats:
+        """From each of these nodes to each, as far as the limit."""
+        batch = max(1, _DISTANCES_PER_BATCH // len(self.xy_m))
+        return np.vstack(
+            [
+                csgraph.dijkstra(self._steps_m, indices=starts, limit=limit_m)[:, nodes]
+                for starts in np.split(nodes, range(batch, len(nodes), batch))
+            ]
+        )
+
+    def paths(self, starts_m: Floats, goal_m: Floats) -> list[list[int]]:
+        """The nodes of the shortest way from each start to the goal."""
+        goal = self.node_of(goal_m)
         towards_goal = csgraph.dijkstra(self._steps_m, indices=goal, return_predecessors=True)[1]
-        nodes = [start]
-        while towards_goal[nodes[-1]] >= 0:
-            nodes.append(towards_goal[nodes[-1]])
-        return nodes
+        paths = [[start] for start in self.node_of(starts_m)]
+        for nodes in paths:
+            while towards_goal[nodes[-1]] >= 0:
+                nodes.append(towards_goal[nodes[-1]])
+        return paths
 
 
 def _points(xy_m: ArrayLike) -> Floats:

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse import csgraph
 
-from channel_gp_ros.channel.links import Places
+from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.exhaustive import THOROUGH, Effort, ExhaustiveSearch
 from channel_gp_ros.planning.greedy import GreedySearch
+from channel_gp_ros.planning.objectives import LeastBer
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
+from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.planning.problem import NoRoomError, Problem
 from channel_gp_ros.planning.settings import PlanSettings
 from channel_gp_ros.planning.workspace import candidate_places, relay_height_m
@@ -19,6 +24,7 @@ from channel_gp_ros.progress import Progress, no_progress
 MAX_RELAYS = 100
 
 _DEFAULTS = PlanSettings()
+_LEAST_LOG_COST = -700.0  # csgraph takes a cost that rounds to zero for a missing link
 
 
 def plan_relays(
@@ -83,6 +89,19 @@ def solve(
             return plan
         plans.append(plan)
     return min(plans, key=lambda plan: (-(plan.probability or 0), plan.cost))
+
+
+def best_route(model: Predictor, nodes: Places, settings: PlanSettings) -> list[int]:
+    """The rows of the route with the lowest BER from the first node to the second."""
+    tx, rx = np.nonzero(~np.eye(len(nodes), dtype=bool))
+    mean_dbm, std_db = model.predict(Links(nodes[tx], nodes[rx]))
+    log_cost = LeastBer(settings.qam).cost(mean_dbm - settings.noise_floor_dbm, std_db)
+    cost = sparse.csr_matrix((np.exp(np.maximum(log_cost, _LEAST_LOG_COST)), (tx, rx)))
+    before = csgraph.dijkstra(cost, indices=0, return_predecessors=True)[1]
+    route = [1]
+    while route[0]:
+        route.insert(0, int(before[route[0]]))
+    return route
 
 
 def _search_for(

@@ -39,14 +39,15 @@ class Hopeful:
 
     def predict(self, links: Links) -> Prediction:
         mean_dbm, std_db = self._model.predict(links)
-        return Prediction(mean_dbm, self._lessened(std_db, links.tx.std_m, links.rx.std_m))
+        return Prediction(mean_dbm, self.lessened(std_db, links.tx.std_m, links.rx.std_m))
 
     def screen_pairs(self, tx: Places, rx: Places, progress: Progress = no_progress) -> Prediction:
         mean_dbm, std_db = self._model.screen_pairs(tx, rx, progress)
         tx_std_m, rx_std_m = (end.std_m.astype(np.float32) for end in (tx, rx))
-        return Prediction(mean_dbm, self._lessened(std_db, tx_std_m[:, None], rx_std_m))
+        return Prediction(mean_dbm, self.lessened(std_db, tx_std_m[:, None], rx_std_m))
 
-    def _lessened(self, std_db: Floats, tx_std_m: Floats, rx_std_m: Floats) -> Floats:
+    def lessened(self, std_db: Floats, tx_std_m: Floats, rx_std_m: Floats) -> Floats:
+        """The model's deviations as this view has them, given the ends' position errors."""
         parameters = self.info.parameters
         blur = 4 * (tx_std_m**2 + rx_std_m**2) / float(parameters.decorrelation_m) ** 2
         removable_db2 = np.maximum(std_db**2 - float(parameters.noise_std_db) ** 2, 0)

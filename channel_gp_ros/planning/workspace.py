@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from channel_gp_ros.arrays import Bools, Floats
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning.localisation import cov_nearby_m2
 from channel_gp_ros.planning.occupancy import ROBOT_RADIUS_M, OccupancyMap, Roadmap
 from channel_gp_ros.planning.settings import Bounds, PlanSettings
 
@@ -18,7 +19,6 @@ MAX_GRID_POINTS = 4_000_000
 DEFAULT_CANDIDATES = 1_600
 """About the most that the default resolution gives."""
 
-_NEARBY_REPORTS = 6
 _ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
 
 
@@ -33,7 +33,7 @@ def candidate_places(
 
     `robots_m` are the team's positions, which default bounds also cover.
     """
-    bounds_m = settings.bounds_m or _default_bounds(surveyed, robots_m, occupancy)
+    bounds_m = bounds_of(surveyed, robots_m, settings, occupancy)
     resolution_m = settings.resolution_m or _default_resolution(bounds_m, occupancy, default_count)
     if settings.bounds_m is None:
         bounds_m = _snapped_inwards(bounds_m, resolution_m)
@@ -58,11 +58,15 @@ def is_open(
     )
 
 
-def relay_places(xy_m: Floats, surveyed: Places, settings: PlanSettings) -> Places:
+def relay_places(
+    xy_m: Floats,
+    surveyed: Places,
+    settings: PlanSettings,
+    expected_cov_m2: Callable[[Floats, Places], Floats] = cov_nearby_m2,
+) -> Places:
     """Relays at these positions, with the height and position error that the settings imply."""
     if settings.position_std_m is None and len(surveyed):
-        ranks = list(range(1, min(_NEARBY_REPORTS, len(surveyed)) + 1))
-        cov_m2 = surveyed.cov_m2[KDTree(surveyed.xy_m).query(xy_m, ranks)[1]].mean(axis=1)
+        cov_m2 = expected_cov_m2(xy_m, surveyed)
     else:
         cov_m2 = np.tile((settings.position_std_m or 0.0) ** 2 * np.eye(2), (len(xy_m), 1, 1))
     for zone in settings.position_std_zones:
@@ -82,7 +86,12 @@ def roadmap_for(occupancy: OccupancyMap, settings: PlanSettings) -> Roadmap:
     return occupancy.roadmap(min(ROBOT_RADIUS_M, settings.clearance_m))
 
 
-def _default_bounds(surveyed: Places, robots_m: Floats, occupancy: OccupancyMap | None) -> Bounds:
+def bounds_of(
+    surveyed: Places, robots_m: Floats, settings: PlanSettings, occupancy: OccupancyMap | None
+) -> Bounds:
+    """The settings' bounds, else the map's, else the box round the survey and the robots."""
+    if settings.bounds_m:
+        return settings.bounds_m
     if occupancy is not None:
         return occupancy.bounds_m
     known_m = np.concatenate([surveyed.xy_m, robots_m])
