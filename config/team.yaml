@@ -57,6 +57,8 @@
     # In open country without a map, set this to false and map_topic to "".
     wait_for_map: true
     noise_floor_dbm: -90.0
+    # While the destination moves, the planner counts on relays driving this fast.
+    relay_speed_m_s: 0.5
     # Use only as many relays as this bit error rate needs.
     # target_ber: 0.0001
     # Set this for a first look in RViz: plans are shown, and no robot moves.

@@ -48,9 +48,9 @@ class Planner(Protocol):
 class LearningPlanner:
     """What the two nodes do together: learn from the readings, then coordinate."""
 
-    def __init__(self, mission: Mission, learner: Learner) -> None:
+    def __init__(self, mission: Mission, learner: Learner, plan_drives: bool = True) -> None:
         self._learner = learner
-        self._coordinator = Coordinator(_team(mission))
+        self._coordinator = Coordinator(replace(_team(mission), plan_drives=plan_drives))
 
     def decide(self, fleet: Fleet, readings: Readings) -> tuple[Decision, Predictor]:
         self._learner.add(readings)
@@ -138,7 +138,8 @@ class _TrueChannel:
 
     def __init__(self, site: Site) -> None:
         fading_db = math.sqrt(special.polygamma(1, site.radio.fading_order)) / NEPERS_PER_DB
-        parameters = ChannelParameters(site.l0_dbm, site.path_loss_exponent, 0.0, 1.0, fading_db)
+        shadowing = site.shadowing.std_db, site.shadowing.decorrelation_m
+        parameters = ChannelParameters(site.l0_dbm, site.path_loss_exponent, *shadowing, fading_db)
         self.info = ModelInfo("true field", parameters, 0, Places.at([]))
         self._site = site
 
@@ -156,15 +157,20 @@ class _TrueChannel:
         return np.asarray(np.hypot(self.info.parameters.noise_std_db, blur_db))
 
 
-def _learning(mission: Mission, method: str, with_walls: bool = False) -> LearningPlanner:
+def _learning(
+    mission: Mission, method: str, with_walls: bool = False, plan_drives: bool = True
+) -> LearningPlanner:
     walls = mission.site.plan.occupancy.walls if with_walls else None
-    return LearningPlanner(mission, OnlineLearner(method, FitSettings(_PRIOR, walls=walls)))
+    learner = OnlineLearner(method, FitSettings(_PRIOR, walls=walls))
+    return LearningPlanner(mission, learner, plan_drives)
 
 
 PLANNERS: Mapping[str, Callable[[Mission], Planner]] = {
     "ugp": lambda mission: _learning(mission, "ugp", with_walls=True),
     "ugp-no-walls": lambda mission: _learning(mission, "ugp"),
+    "ugp-places-only": lambda mission: _learning(mission, "ugp", True, plan_drives=False),
     "cgp": lambda mission: _learning(mission, "cgp"),
+    "cgp-places-only": lambda mission: _learning(mission, "cgp", plan_drives=False),
     "path-loss": lambda mission: LearningPlanner(mission, PathLossLearner()),
     "even": EvenSpacing,
     "true-field": TrueFieldPlanner,
@@ -177,6 +183,7 @@ def _team(mission: Mission) -> CoordinatorSettings:
         destination=mission.destination,
         relays=mission.relays,
         noise_floor_dbm=mission.site.radio.noise_floor_dbm,
+        relay_speed_m_s=mission.relay_speed_m_s,
     )
 
 

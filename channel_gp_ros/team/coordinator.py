@@ -13,6 +13,7 @@ from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
 from channel_gp_ros.team.course import Course
+from channel_gp_ros.team.escort import Escort
 from channel_gp_ros.team.explorers import Explorers
 from channel_gp_ros.team.formation import Formation, Point, Round
 
@@ -74,7 +75,7 @@ class Coordinator:
         self._former: list[tuple[float, Formation]] = []
         self._looked_far_s = 0.0
         self._looked_far_for: set[str] = set()
-        self._explorers = Explorers()
+        self._escort, self._explorers = Escort(), Explorers()
 
     def decide(self, situation: Situation) -> Decision:
         """Decide where the relays should be. What goes wrong is reported, not raised."""
@@ -104,7 +105,7 @@ class Coordinator:
             occupancy=situation.occupancy,
             avoided=list(self._avoided_since_s),
         )
-        held = self._choose(current, situation)
+        held = self._escorted(current, situation) or self._choose(current, situation)
         if self._held and held.goals != self._held.goals and current.allows(self._held):
             self._former.append((situation.now_s, self._held))
         self._held = held
@@ -114,10 +115,21 @@ class Coordinator:
         status = f"{plan.relay_count} relay(s) in the plan, predicted BER {plan.ber:.2g}"
         if not model.info.reading_count:
             status += " from the prior alone"
+        if bypassed := [name for name in held.goals if name not in names]:
+            status += f"; {_listed(bypassed)} standing by"
         if exploring:
             status += f"; {_listed(list(exploring))} measuring"
         problems = self._problems(situation, current, plan)
         return Decision(status, problems, {**held.goals, **exploring}, plan, names)
+
+    def _escorted(self, current: Round, situation: Situation) -> Formation | None:
+        """The next leg of the relays' drives, if they are escorting a moving destination."""
+        source, destination = list(self._courses.values())[:2]
+        goals = self._escort.goals(situation.now_s, current, source, destination, situation.replan)
+        if goals is None:
+            return None
+        self._challenger = None
+        return current.formation_at(goals)
 
     def _choose(self, current: Round, situation: Situation) -> Formation:
         """Keep the formation unless another is really better."""
@@ -194,6 +206,7 @@ class Coordinator:
 
     def _waiting(self, reason: str) -> Decision:
         self._held = self._challenger = None
+        self._escort = Escort()
         return Decision(reason, (reason,))
 
 

@@ -58,10 +58,20 @@ class CoordinatorSettings(Settings):
     )
 
     min_gain_db: float = setting(
-        1.5, "Relays move only for a gain worth this much more power on every link.", minimum=0.0
+        1.5,
+        "Relays move only for a gain worth this much more power on every link. "
+        "With `plan_drives`, it scales the cost of driving instead.",
+        minimum=0.0,
     )
+    plan_drives: bool = setting(
+        True, "While the destination moves, plan the relays' drives and not only their places."
+    )
+    relay_speed_m_s: float = setting(0.5, "How fast relays drive, for `plan_drives`.", above=0.0)
     look_ahead_s: float = setting(
-        10.0, "How far ahead a moving destination's course is extended.", minimum=0.0
+        10.0,
+        "How far a moving destination's course is extended when only places are planned. "
+        "0 also turns `plan_drives` off.",
+        minimum=0.0,
     )
     avoid_s: float = setting(
         120.0, "How long a place that a relay failed to reach is avoided.", minimum=0.0

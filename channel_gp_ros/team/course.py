@@ -1,15 +1,19 @@
-"""Where a moving destination will be while the relays are on their way."""
+"""How an endpoint has been moving, and where that would take it next."""
 
 from __future__ import annotations
 
+import math
 from collections import deque
 
 import numpy as np
 
+from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Places
 
 _WINDOW_S = 8.0
 _JITTER_STDS = 3.0
+_SPEEDS_KEPT = 7
+_TRACK_EVERY_S = 1.0
 
 
 class Course:
@@ -17,31 +21,71 @@ class Course:
 
     def __init__(self) -> None:
         self._seen: deque[tuple[float, Places]] = deque(maxlen=256)
+        self._track: deque[tuple[float, float, float]] = deque(maxlen=600)  # time, x, y
+        self._speeds_m_s: deque[float] = deque(maxlen=_SPEEDS_KEPT)
+        self._drove_s = -math.inf
 
     @property
     def last(self) -> Places | None:
         """The latest pose, however old."""
         return self._seen[-1][1] if self._seen else None
 
+    @property
+    def rested_s(self) -> float:
+        """How long ago it last drove steadily; inf if it never has."""
+        return self._seen[-1][0] - self._drove_s if self._seen else math.inf
+
+    @property
+    def usual_speed_m_s(self) -> float:
+        """How fast it went when it last drove."""
+        return float(np.median(self._speeds_m_s)) if self._speeds_m_s else 0.0
+
+    @property
+    def speed_m_s(self) -> float:
+        """The usual speed while it drives, round corners too, and 0 once it has stopped."""
+        if self.rested_s > 1.5 * _WINDOW_S:
+            return 0.0
+        moved_m = math.dist(*self.track_m(np.array([0, _WINDOW_S / 2])))
+        return self.usual_speed_m_s * (moved_m > self.usual_speed_m_s * _WINDOW_S / 8)
+
+    def track_m(self, ago_s: Floats) -> Floats:
+        """Where it was so long before its latest pose, or else where it was first seen."""
+        now_s, pose = self._seen[-1]
+        time_s, *axes = np.array([*self._track, (now_s, *pose.xy_m[0])]).T
+        return np.column_stack([np.interp(now_s - ago_s, time_s, axis) for axis in axes])
+
     def note(self, now_s: float, pose: Places) -> None:
         """Take in where the agent is now."""
         if self._seen and now_s < self._seen[-1][0]:  # the clock was set back
             self._seen.clear()
+            self._track.clear()
+            self._drove_s = -math.inf
         self._seen.append((now_s, pose))
         while len(self._seen) > 2 and now_s - self._seen[1][0] >= _WINDOW_S:
             self._seen.popleft()
+        if not self._track or now_s - self._track[-1][0] >= _TRACK_EVERY_S:
+            self._track.append((now_s, pose.xy_m[0, 0], pose.xy_m[0, 1]))
+        if (velocity_m_s := self._velocity_m_s()) is not None:
+            self._speeds_m_s.append(float(np.linalg.norm(velocity_m_s)))
+            self._drove_s = now_s
 
     def ahead(self, duration_s: float) -> Places:
         """The agent's position over the coming `duration_s`, as one Gaussian.
 
         It may stop or turn at any time, so the spread is as large as the shift.
         """
-        (then_s, earlier), (now_s, pose) = self._seen[0], self._seen[-1]
-        if now_s - then_s < _WINDOW_S / 2 or not self._is_steady():
+        pose, velocity_m_s = self._seen[-1][1], self._velocity_m_s()
+        if velocity_m_s is None:
             return pose
-        shift_m = (pose.xy_m - earlier.xy_m) / (now_s - then_s) * duration_s / 2
+        shift_m = velocity_m_s * duration_s / 2
         spread_m2 = np.sum(shift_m**2) / 2 * np.eye(2)
         return Places(pose.xy_m + shift_m, pose.z_m, pose.cov_m2 + spread_m2, pose.radio_id)
+
+    def _velocity_m_s(self) -> Floats | None:
+        (then_s, earlier), (now_s, pose) = self._seen[0], self._seen[-1]
+        if now_s - then_s < _WINDOW_S / 2 or not self._is_steady():
+            return None
+        return np.asarray((pose.xy_m - earlier.xy_m) / (now_s - then_s))
 
     def _is_steady(self) -> bool:
         """Whether the poses show a drive, rather than jitter or one jump of the localiser."""

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from channel_gp_ros.arrays import Bools, Floats
@@ -14,9 +16,10 @@ from channel_gp_ros.channel.links import Places
 from channel_gp_ros.planning import workspace
 from channel_gp_ros.planning.assignment import assign_robots
 from channel_gp_ros.planning.exhaustive import HURRIED
+from channel_gp_ros.planning.localisation import cov_by_room_m2
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
-from channel_gp_ros.planning.planner import solve
+from channel_gp_ros.planning.planner import best_route, solve
 from channel_gp_ros.planning.predictor import Hopeful, Predictor
 from channel_gp_ros.planning.problem import Problem, too_close
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
@@ -55,25 +58,29 @@ class Round:
         self.model, self.settings = model, settings
         # A target's stated probability must not rest on hope.
         self._guide = Hopeful(model) if settings.target_ber is None else model
-        self._ends, self._ends_ahead = ends, ends_ahead
+        self.ends, self._ends_ahead = ends, ends_ahead
         self.ends_move = bool((ends.xy_m != ends_ahead.xy_m).any())
         self._end_names = (settings.source, *settings.destinations)
         self._occupancy, self._avoided_m = occupancy, np.reshape(avoided, (-1, 2))
-        self._plan_settings = settings.plan_settings()
+        self.plan_settings = settings.plan_settings()
         if settings.height_m is None and relays:
             height_m = float(np.median([pose.z_m for pose in relays.values()]))
-            self._plan_settings = replace(self._plan_settings, height_m=height_m)
-        self._roadmap = occupancy and workspace.roadmap_for(occupancy, self._plan_settings)
+            self.plan_settings = replace(self.plan_settings, height_m=height_m)
+        self.roadmap = workspace.roadmap_for(occupancy, self.plan_settings) if occupancy else None
         self.relays_m = self._largest_group({name: pose.xy_m[0] for name, pose in relays.items()})
+        self.relay_poses = [relays[name] for name in self.relays_m]
         self.cut_off = [name for name in relays if name not in self.relays_m]
         self._outlooks: dict[tuple[object, ...], Plan] = {}
 
     @cached_property
     def candidates(self) -> Places:
         """The grid of places that the relays can reach and need not avoid."""
-        robots_m = self._starts_m if self._roadmap else np.vstack([self._starts_m, self._ends.xy_m])
         grid = workspace.candidate_places(
-            self.model.info.surveyed, robots_m, self._plan_settings, self._occupancy, _CANDIDATES
+            self.model.info.surveyed,
+            self._robots_m,
+            self.plan_settings,
+            self._occupancy,
+            _CANDIDATES,
         )
         return grid[~self._is_avoided(grid.xy_m)]
 
@@ -93,6 +100,13 @@ class Round:
             tuple((names[sender], names[receiver]) for sender, receiver in plan.edges),
         )
         return self._with_fewest_moves(best, standing)
+
+    def formation_at(self, goals: Mapping[str, Point]) -> Formation:
+        """Relays at these goals, linked as a mesh would. Those that it bypasses have no link."""
+        nodes = Places.concatenate([self.ends, self._relay_places(list(goals.values()))])
+        names = [*self._end_names, *goals]
+        route = best_route(self.model, nodes, self.plan_settings)
+        return Formation(goals, tuple((names[tx], names[rx]) for tx, rx in pairwise(route)))
 
     def allows(self, formation: Formation) -> bool:
         """Whether its relays are all at hand, and its goals still open to them."""
@@ -119,36 +133,57 @@ class Round:
 
     def plan_of(self, formation: Formation) -> tuple[Plan, tuple[str, ...]]:
         """What the model predicts for a formation now, and the agent at each of its places."""
-        plan = self._plan(formation, self.model, self._ends)
+        plan = self._plan(formation, self.model, self.ends)
         relay_at = {goal: name for name, goal in formation.goals.items()}
         relays = [relay_at[x, y] for x, y in plan.relays.xy_m.tolist()]
         return plan, (self._end_names[0], *relays, *self._end_names[1:])
 
     def travel_m(self, goals_m: Floats) -> Floats:
         """How far each relay (a row) has to drive to each goal (a column)."""
-        if self._roadmap and len(goals_m):
-            return self._roadmap.travel_m(self._starts_m, goals_m)
-        return np.asarray(cdist(self._starts_m, goals_m))
+        if self.roadmap and len(goals_m):
+            return self.roadmap.travel_m(self.starts_m, goals_m)
+        return np.asarray(cdist(self.starts_m, goals_m))
 
     def is_open(self, goals_m: Floats) -> bool:
         """Whether the relays may still be sent to all of these goals."""
-        open_ = ~self._is_avoided(goals_m)
-        if self._occupancy is not None and len(goals_m):
-            open_ &= workspace.is_open(
-                goals_m, self._starts_m, self._occupancy, self._plan_settings
-            )
-        return bool(open_.all())
+        return bool(self._are_open(goals_m).all())
+
+    def may_stand(self, xy_m: Floats) -> Bools:
+        """Which points are open and in bounds, and on the grid if the user chose its spacing."""
+        if self.settings.resolution_m is not None:
+            return np.asarray(KDTree(self.candidates.xy_m).query(xy_m)[0] < 1e-6)
+        bounds_m = workspace.bounds_of(
+            self.model.info.surveyed, self._robots_m, self.plan_settings, self._occupancy
+        )
+        inside = ((xy_m >= bounds_m[:2]) & (xy_m <= bounds_m[2:])).all(axis=1)
+        return np.asarray(inside & self._are_open(xy_m))
+
+    def places_by_room(self, xy_m: Floats) -> Places:
+        """Relays at these points, with the position error that robots had in the same room."""
+        by_room = partial(cov_by_room_m2, walls=self._occupancy.walls if self._occupancy else None)
+        return workspace.relay_places(xy_m, self.model.info.surveyed, self.plan_settings, by_room)
+
+    def _are_open(self, xy_m: Floats) -> Bools:
+        open_ = ~self._is_avoided(xy_m)
+        if self._occupancy is not None and len(xy_m):
+            open_ &= workspace.is_open(xy_m, self.starts_m, self._occupancy, self.plan_settings)
+        return open_
+
+    @property
+    def _robots_m(self) -> Floats:
+        return self.starts_m if self.roadmap else np.vstack([self.starts_m, self.ends.xy_m])
 
     def _is_avoided(self, xy_m: Floats) -> Bools:
         """Which points lie near a goal that a relay failed to reach."""
         return np.asarray((cdist(xy_m, self._avoided_m) < AVOIDED_RADIUS_M).any(axis=1))
 
     @property
-    def _starts_m(self) -> Floats:
+    def starts_m(self) -> Floats:
+        """Where the relays at hand are."""
         return np.reshape(list(self.relays_m.values()), (-1, 2))
 
     def _best_plan(self, standing: list[Point], nearby: bool) -> Plan:
-        settings, candidates = self._plan_settings, self._ends[:0]
+        settings, candidates = self.plan_settings, self.ends[:0]
         if self.relays_m:
             grid = self.candidates
             if nearby:
@@ -183,11 +218,11 @@ class Round:
         nodes = Places.concatenate([ends, self._relay_places(list(formation.goals.values()))])
         numbers = {name: row for row, name in enumerate([*self._end_names, *formation.goals])}
         tree = np.array([[numbers[name] for name in link] for link in formation.links])
-        return Plan.of(model, nodes, len(ends), tree, self._plan_settings)
+        return Plan.of(model, nodes, len(ends), tree, self.plan_settings)
 
     def _relay_places(self, goals: list[Point]) -> Places:
         xy_m = np.reshape(goals, (-1, 2))
-        return workspace.relay_places(xy_m, self.model.info.surveyed, self._plan_settings)
+        return workspace.relay_places(xy_m, self.model.info.surveyed, self.plan_settings)
 
     def _keeps_apart(self, formation: Formation) -> bool:
         goals_m = np.reshape(list(formation.goals.values()), (-1, 2))
@@ -197,9 +232,9 @@ class Round:
 
     def _largest_group(self, relays_m: dict[str, Floats]) -> dict[str, Floats]:
         """The most relays that can all drive to the same places."""
-        if not self._roadmap or not relays_m:
+        if not self.roadmap or not relays_m:
             return relays_m
-        starts_m = self._roadmap.nearest_drivable(list(relays_m.values()))
-        together = self._roadmap.reachable(starts_m, starts_m)
+        starts_m = self.roadmap.nearest_drivable(list(relays_m.values()))
+        together = self.roadmap.reachable(starts_m, starts_m)
         group = together[np.argmax(together.sum(axis=1))]
         return {name: relays_m[name] for name, kept in zip(relays_m, group, strict=True) if kept}

@@ -3,10 +3,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from team_models import PathLoss
 
 from channel_gp_ros.channel.links import Places, Readings
 from channel_gp_ros.channel.methods import fit
-from channel_gp_ros.channel.model import ChannelModel, ChannelParameters, ModelInfo, Prediction
+from channel_gp_ros.channel.model import Prediction
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.occupancy import OCCUPIED, OccupancyMap
@@ -20,28 +21,6 @@ TEAM = CoordinatorSettings(
     bounds_m=(0, -4, 36, 4),
     resolution_m=2.0,
 )
-
-
-class PathLoss(ChannelModel):
-    """Path loss, off by a smooth error of `error_db` that each seed draws afresh."""
-
-    def __init__(self, l0_dbm=-35.0, error_db=0.0, seed=0, std_db=4.0):
-        parameters = ChannelParameters(l0_dbm, 3.0, 3.0, 4.0, 2.0)
-        self.info = ModelInfo("test", parameters, 0, Places.at([]))
-        self.waves = np.random.default_rng(seed).normal(0, 0.4, (4, 8))
-        self.error_db, self.std_db = error_db, std_db
-
-    def predict(self, links):
-        error = np.sin(np.hstack([links.tx.xy_m, links.rx.xy_m]) @ self.waves).sum(axis=1) / 2
-        mean_dbm = self.info.parameters.l0_dbm - 30 * np.log10(links.distance_m + 0.01)
-        return Prediction(mean_dbm + self.error_db * error, np.full(len(links), self.std_db))
-
-    def state(self):
-        raise NotImplementedError
-
-    @classmethod
-    def restore(cls, info, state):
-        raise NotImplementedError
 
 
 class Team:
@@ -101,8 +80,10 @@ def test_a_lasting_gain_is_taken_and_replan_takes_any():
     assert [team.decide(PathLoss(error_db=6, seed=1)).goals for _ in range(2)][-1] != nudged
 
 
-def test_relays_follow_a_moving_destination_in_few_steps_and_never_back():
-    team = Team(replace(TEAM, bounds_m=(0, 0, 60, 0)), scout=(12, 0), a=(8, 0), b=(4, 0))
+@pytest.mark.parametrize("plan_drives", [True, False])
+def test_relays_follow_a_moving_destination_in_few_steps_and_never_back(plan_drives):
+    settings = replace(TEAM, bounds_m=(0, 0, 60, 0), plan_drives=plan_drives)
+    team = Team(settings, scout=(12, 0), a=(8, 0), b=(4, 0))
     track_m = []
     for _ in range(48):
         team.xy_m["scout"] = (team.xy_m["scout"][0] + 1, 0)

@@ -31,3 +31,18 @@ def test_a_steady_drive_is_extended_with_growing_doubt():
 )
 def test_anything_else_stays_where_it_is(xs_m, times_s):
     assert course_along(xs_m, times_s).ahead(20.0).xy_m[0, 0] == xs_m[-1]
+
+
+def test_the_speed_holds_round_a_corner_and_ends_with_a_stop():
+    course, speeds_m_s = Course(), []
+    for number, xy_m in enumerate([(0, 0), (2, 0), (4, 0), (6, 0), (6, 2), (6, 4), *[(6, 6)] * 4]):
+        course.note(5.0 * number, Places.at(xy_m))
+        speeds_m_s.append(course.speed_m_s)
+    assert speeds_m_s == pytest.approx([0, 0, 0.4, 0.4, 0.4, 0.4, 0.4, 0, 0, 0])
+    assert course.rested_s == 15
+    np.testing.assert_allclose(course.track_m(np.array([0, 32.5, 99])), [(6, 6), (5, 0), (0, 0)])
+
+
+def test_an_agent_that_has_only_jittered_has_never_driven():
+    course = course_along([0, 0.3, -0.2, 0.1, 0.4, 0.0, -0.3])
+    assert (course.speed_m_s, course.rested_s) == (0, np.inf)

@@ -1,0 +1,160 @@
+"""The places among which an escort's relays move, and the board that they make."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from channel_gp_ros.arrays import Bools, Floats, Ints
+from channel_gp_ros.channel.links import Places
+from channel_gp_ros.planning.drive_costs import link_costs
+from channel_gp_ros.planning.forecast import along
+from channel_gp_ros.planning.itinerary import Board
+from channel_gp_ros.planning.problem import too_close
+from channel_gp_ros.team.formation import Round
+
+_MOST_WAYPOINTS = 260
+_MOST_GRID_POINTS = 600
+_RING = np.column_stack([f(np.arange(6) * np.pi / 3) for f in (np.cos, np.sin)])
+_RING_CELLS = 0.5
+_ASIDE_PER_DETOUR = 2.5  # a metre away from a robot is as far afield as this much detour
+_ROUTE_SLACK, _ROUTE_SLACK_M = 0.95, 0.3  # the roadmap's distances run a little long
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The candidate places, thinned if they are many, and the gap between neighbours."""
+
+    xy_m: Floats
+    spacing_m: float
+
+    @classmethod
+    def of(cls, xy_m: Floats) -> Grid:
+        """There must be at least two places."""
+        spacing_m = float(np.median(KDTree(xy_m).query(xy_m, [2])[0]))
+        fine_m, times = spacing_m, 1
+        while len(kept_m := _one_per_cell(xy_m + fine_m / 2, fine_m * times)) > _MOST_GRID_POINTS:
+            times += 1
+        return cls(xy_m[kept_m], fine_m * times)
+
+
+class Waypoints:
+    """The relays' present places, and then the most useful others."""
+
+    def __init__(
+        self, current: Round, grid: Grid, futures_m: Floats, goals_m: Floats, held_m: Floats
+    ) -> None:
+        """`goals_m` are the relays' standing goals or NaN, and `held_m` the last itinerary."""
+        self._current, self._grid, self._futures_m = current, grid, futures_m
+        here_m = current.starts_m
+        if current.roadmap:
+            here_m = current.roadmap.nearest_drivable(here_m)
+        arrived = np.linalg.norm(here_m - goals_m, axis=1) <= min(0.5, grid.spacing_m / 4)
+        here_m = np.where(arrived[:, None], goals_m, here_m)
+
+        needed_m = np.unique(np.vstack([held_m, *self._ways_m(here_m)]), axis=0)
+        useful_m = self._nearest_the_action(self._stops_m(here_m), here_m)
+        others_m = np.vstack([needed_m, useful_m[: max(_MOST_WAYPOINTS - len(needed_m), 100)]])
+        others_m = np.unique(others_m, axis=0)
+        self.xy_m = np.vstack([here_m, others_m[cdist(others_m, here_m).min(axis=1) > 1e-6]])
+
+    def numbers_of(self, xy_m: Floats) -> Ints:
+        """The waypoint nearest to each of the (..., 2) points."""
+        return np.asarray(KDTree(self.xy_m).query(xy_m)[1])
+
+    def board(self, reach_m: float) -> Board:
+        """The game of relays that drive up to `reach_m` in a step."""
+        current = self._current
+        destinations, rows = self._destinations()
+        nodes = Places.concatenate([self._places(), current.ends[:1], destinations])
+        return Board(
+            relay_count=len(current.relays_m),
+            hop_m=self._hops_m(reach_m),
+            is_stop=self._may_stop(self.xy_m),
+            crowded=too_close(self.xy_m, self.xy_m, current.settings.min_separation_m),
+            link_cost=link_costs(
+                current.model,
+                nodes,
+                current.plan_settings,
+                passing=np.arange(len(nodes)) > len(self.xy_m) + (len(destinations) == 1),
+                vital=self._links_within_a_short_move(len(destinations) == 1),
+            ),
+            destination=len(self.xy_m) + 1 + rows,
+        )
+
+    def _stops_m(self, here_m: Floats) -> Floats:
+        """The grid, places a short move away, and those where the channel has been measured."""
+        surveyed, half_m = self._current.model.info.surveyed, self._grid.spacing_m / 2
+        measured_m = surveyed.xy_m[surveyed.std_m < half_m * 2 / 3]
+        ring_m = (here_m[:, None] + _RING_CELLS * self._grid.spacing_m * _RING).reshape(-1, 2)
+        xy_m = np.vstack([self._grid.xy_m, ring_m, measured_m[_one_per_cell(measured_m, half_m)]])
+        return xy_m[self._may_stop(xy_m)]
+
+    def _ways_m(self, here_m: Floats) -> list[Floats]:
+        """Points on each relay's way towards the destination, for passages that the grid misses."""
+        grid_m, roadmap = self._grid.xy_m, self._current.roadmap
+        front_m = grid_m[cdist(grid_m, self._current.ends.xy_m[1:]).argmin()]
+        if roadmap:
+            ways_m = roadmap.rough_routes(front_m, here_m)
+        else:
+            ways_m = [np.stack([front_m, start_m]) for start_m in here_m]
+        marks_m = self._grid.spacing_m * np.arange(_MOST_WAYPOINTS)
+        points_m = np.vstack([along(way_m, marks_m) for way_m in ways_m])
+        return [points_m[_one_per_cell(points_m, self._grid.spacing_m / 2)]]
+
+    def _nearest_the_action(self, xy_m: Floats, here_m: Floats) -> Floats:
+        """The points, those near a robot or between the source and the destination first."""
+        source_m, futures_m = self._current.ends.xy_m[:1], self._futures_m.reshape(-1, 2)
+        detour_m = cdist(xy_m, source_m) + cdist(xy_m, futures_m) - cdist(source_m, futures_m)
+        aside_m = cdist(xy_m, np.vstack([here_m, futures_m])).min(axis=1)
+        return xy_m[np.argsort(np.minimum(detour_m.min(axis=1), _ASIDE_PER_DETOUR * aside_m))]
+
+    def _may_stop(self, xy_m: Floats) -> Bools:
+        current = self._current
+        clear = ~too_close(xy_m, current.ends.xy_m, current.settings.min_separation_m).any(axis=1)
+        return np.asarray(clear & current.may_stand(xy_m))
+
+    def _places(self) -> Places:
+        """The waypoints with their position errors. Where a relay is now, it knows its own."""
+        places = self._current.places_by_room(self.xy_m)
+        if self._current.settings.position_std_m is not None:
+            return places
+        own_m2 = [pose.cov_m2 for pose in self._current.relay_poses]
+        return replace(places, cov_m2=np.vstack([*own_m2, places.cov_m2[len(own_m2) :]]))
+
+    def _destinations(self) -> tuple[Places, Ints]:
+        """The distinct places of the futures, and the row of each (step, future) among them."""
+        destination, cell_m = self._current.ends[1:], self._grid.spacing_m / 2
+        xy_m = self._futures_m.reshape(-1, 2)
+        _, firsts, rows = np.unique(
+            np.round(xy_m / cell_m), axis=0, return_index=True, return_inverse=True
+        )
+        if len(firsts) > 1:
+            cov_m2 = self._current.places_by_room(xy_m[firsts]).cov_m2
+            same = destination[np.zeros(len(firsts), dtype=int)]
+            blur_m2 = (self._grid.spacing_m / 3) ** 2 * np.eye(2)
+            destination = replace(same, xy_m=xy_m[firsts], cov_m2=cov_m2 + blur_m2)
+        return destination, rows.reshape(self._futures_m.shape[:2])
+
+    def _hops_m(self, reach_m: float) -> Floats:
+        hop_m = cdist(self.xy_m, self.xy_m)
+        if roadmap := self._current.roadmap:
+            limit_m = (reach_m + _ROUTE_SLACK_M) / _ROUTE_SLACK
+            route_m = roadmap.short_travel_m(self.xy_m, limit_m)
+            hop_m = np.maximum(hop_m, _ROUTE_SLACK * route_m - _ROUTE_SLACK_M)
+        return np.where(hop_m <= reach_m, hop_m, np.inf)
+
+    def _links_within_a_short_move(self, destination_rests: bool) -> Ints:
+        """(links, 2): from the waypoints round each relay to the other robots at rest."""
+        count, source = len(self._current.relays_m), len(self.xy_m)
+        relays, near = np.nonzero(cdist(self.xy_m[:count], self.xy_m) <= 1.1 * self._grid.spacing_m)
+        robots = np.array([*range(count), source, *([source + 1] if destination_rests else [])])
+        rows, columns = np.nonzero((robots != relays[:, None]) & (robots != near[:, None]))
+        return np.column_stack([near[rows], robots[columns]])
+
+
+def _one_per_cell(xy_m: Floats, cell_m: float) -> Ints:
+    return np.asarray(np.unique(np.floor(xy_m / cell_m), axis=0, return_index=True)[1])

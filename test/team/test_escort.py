@@ -1,0 +1,159 @@
+"""The coordinator with a destination that drives, and relays that take time to follow."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+from team_models import PathLoss
+
+from channel_gp_ros.channel.links import Places
+from channel_gp_ros.planning.forecast import along
+from channel_gp_ros.planning.occupancy import FREE, OCCUPIED, OccupancyMap
+from channel_gp_ros.team.coordinator import Coordinator, Situation
+from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
+
+PERIOD_S = 3.0
+TEAM = CoordinatorSettings(
+    source="base",
+    destination="scout",
+    relays=("a", "b"),
+    bounds_m=(0, -3, 60, 3),
+    resolution_m=3.0,
+    relay_speed_m_s=1.0,
+)
+
+
+class Drive:
+    """The scout follows its route at 0.5 m/s, and the relays their goals at their own speed."""
+
+    def __init__(self, settings=TEAM, route_m=((12, 0), (48, 0)), occupancy=None, **starts_m):
+        self.coordinator, self.settings = Coordinator(settings), settings
+        self.route_m, self.occupancy = np.array(route_m, dtype=float), occupancy
+        self.xy_m = {"base": (0, 0), "scout": route_m[0], "a": (8, 0), "b": (4, 0), **starts_m}
+        self.now_s, self.decisions, self.track_m = 0.0, [], []
+
+    def run(self, duration_s, model=lambda number: PathLoss(), absent=(), **situation):
+        for _ in range(round(duration_s / PERIOD_S)):
+            poses = {name: Places.at(xy) for name, xy in self.xy_m.items() if name not in absent}
+            seen = Situation(self.now_s, model(len(self.decisions)), poses, self.occupancy)
+            self.decisions.append(self.coordinator.decide(replace(seen, **situation)))
+            self.track_m.append(dict(self.xy_m))
+            self.now_s += PERIOD_S
+            self.xy_m["scout"] = along(self.route_m, [self.now_s / 2])[0]
+            for name, goal in self.decisions[-1].goals.items():
+                way_m = np.array([self.xy_m[name], goal])
+                if self.occupancy:
+                    way_m = self.occupancy.roadmap().route(*way_m)
+                self.xy_m[name] = along(way_m, [PERIOD_S * self.settings.relay_speed_m_s])[0]
+        return self.decisions[-1]
+
+    def driven_m(self, since=0):
+        xy_m = [[each[name] for name in self.settings.relays] for each in self.track_m[since:]]
+        return np.linalg.norm(np.diff(xy_m, axis=0), axis=-1).sum()
+
+
+def corridors(*blocks):
+    """Solid from (-2, -8) to (62, 24), but for blocks of (xmin, ymin, xmax, ymax)."""
+    cells = np.full((128, 256), OCCUPIED)
+    for xmin, ymin, xmax, ymax in 4 * np.add(blocks, (2, 8, 2, 8)):
+        cells[int(ymin) : int(ymax), int(xmin) : int(xmax)] = FREE
+    return OccupancyMap(cells, 0.25, (-2, -8))
+
+
+def test_relays_follow_without_turning_back_and_end_at_the_best_places():
+    drive = Drive()
+    last = drive.run(180)
+
+    xs_m = [[decision.goals[name][0] for name in "ab"] for decision in drive.decisions]
+    assert (np.diff(xs_m[:25], axis=0) >= 0).all()  # until the scout stops
+    np.testing.assert_allclose(sorted(xs_m[-1]), [16, 32], atol=2.1)
+    assert last.names == ("base", "b", "a", "scout")
+    assert drive.driven_m(since=30) == 0
+
+
+def test_under_a_noisy_model_relays_keep_up_and_come_to_rest():
+    drive = Drive()
+    drive.run(210, lambda number: PathLoss(error_db=0.5, seed=number))
+    for each in drive.track_m:
+        np.testing.assert_allclose(
+            sorted(each[name][0] for name in "ab"), np.array([1, 2]) * each["scout"][0] / 3, atol=5
+        )
+    assert drive.driven_m(since=55) == 0
+
+
+def test_a_link_that_cannot_be_kept_is_not_given_up():
+    drive = Drive(replace(TEAM, relay_speed_m_s=0.25), ((12, 0), (60, 0)))
+    drive.run(180)
+    np.testing.assert_allclose(sorted(drive.xy_m[name][0] for name in "ab"), [20, 40], atol=3.1)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [{"look_ahead_s": 0.0}, {"objective": "capacity"}, {"target_ber": 1e-3}],
+    ids=str,
+)
+def test_other_aims_are_served_by_places_alone(other):
+    on, off = (Drive(replace(TEAM, **other, plan_drives=each)) for each in (True, False))
+    assert on.run(30).goals == off.run(30).goals
+    assert on.driven_m() == off.driven_m() > 0
+
+
+def test_goals_stay_on_a_grid_that_the_user_chose():
+    drive = Drive(a=(8, 9), b=(-7, 0))
+    drive.run(60)
+    goals_m = np.array([goal for each in drive.decisions for goal in each.goals.values()])
+    assert (
+        (goals_m % 3 == 0).all() and (goals_m[:, 0] >= 0).all() and (abs(goals_m[:, 1]) <= 3).all()
+    )
+
+
+def test_relays_pass_a_corridor_too_narrow_to_stop_in():
+    occupancy = corridors((-1, -4, 13, 4), (13, 1, 25, 1.75), (25, -4, 61, 4))
+    drive = Drive(route_m=((9, 1.4), (58, 1.4)), occupancy=occupancy, a=(6, 3), b=(3, 3))
+    drive.run(105)
+
+    goals_m = [goal for each in drive.decisions for goal in each.goals.values()]
+    assert (occupancy.clearance_m(goals_m) >= TEAM.clearance_m).all()
+    assert max(drive.xy_m[name][0] for name in "ab") > 30
+
+
+def test_a_lost_relay_and_an_unreachable_goal_are_dealt_with_at_once():
+    drive = Drive()
+    failed = drive.run(30).goals["a"]
+    assert math.dist(drive.run(PERIOD_S, unreachable=[failed]).goals["a"], failed) > 1
+    assert drive.run(PERIOD_S, absent=["a"]).goals.keys() == {"b"}
+    assert drive.run(PERIOD_S).goals.keys() == {"a", "b"}
+
+
+def test_a_relay_that_the_mesh_bypasses_is_named():
+    drive = Drive(replace(TEAM, bounds_m=(0, -3, 90, 3)), b=(90, 0))
+    decision = drive.run(12)
+    assert decision.names == ("base", "a", "scout")
+    assert "'b' standing by" in decision.status and "b" in decision.goals
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_goals_are_always_open_and_apart(seed):
+    rng = np.random.default_rng(seed)
+    occupancy = corridors((-1, -4, 30, 4), (20, 4, 23, 12), (5, 12, 40, 20)) if seed % 2 else None
+    names = tuple("abcd"[: 1 + seed % 4])
+    settings = replace(
+        TEAM,
+        relays=names,
+        bounds_m=(2, -3, 35, 18),
+        resolution_m=None,
+        min_separation_m=rng.uniform(0.5, 3),
+        relay_speed_m_s=rng.uniform(0.2, 2),
+    )
+    starts_m = {name: rng.uniform((1, -3), (9, 3)) for name in names}
+    drive = Drive(settings, ((14, 0), (21.5, 0), (21.5, 16)), occupancy, **starts_m)
+    drive.run(30, lambda number: PathLoss(error_db=3.0, seed=seed))
+
+    for decision in drive.decisions:
+        goals_m = np.array([decision.goals[name] for name in names])
+        assert not decision.problems
+        assert ((goals_m >= (2, -3)) & (goals_m <= (35, 18))).all()
+        assert (pdist([(0, 0), *goals_m]) > settings.min_separation_m - 1e-5).all()
+        assert not occupancy or (occupancy.clearance_m(goals_m) > settings.clearance_m - 1e-5).all()
