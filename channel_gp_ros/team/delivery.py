@@ -69,6 +69,7 @@ class Delivery:
         self._stall_timeout_s = stall_timeout_s
         self._attempt = self._failures = 0
         self._now_s = self._deadline_s = -math.inf
+        self._carried_deadline_s = math.inf
         self._retry_s = _FIRST_RETRY_S
         self._position_m = self._last_seen_m = (math.inf, math.inf)
 
@@ -76,8 +77,12 @@ class Delivery:
         """Set the goal, which the next `advance` sends. None cancels; the same goal is no news."""
         if goal_m == self.goal_m:
             return
+        # A relay that stands still must be found out even if its goal changes every few seconds.
+        is_redirected = self.stage is Stage.DRIVING and goal_m is not None
+        self._carried_deadline_s = self._deadline_s if is_redirected else math.inf
+        if not (is_redirected and self.trouble):
+            self._failures = 0
         self.goal_m = goal_m
-        self._failures = 0
         self._retry_s = _FIRST_RETRY_S
         if goal_m is None:
             self.trouble = ""
@@ -108,7 +113,8 @@ class Delivery:
     def _send(self, goal_m: Point, position_m: Point) -> None:
         self.stage = Stage.SENT
         self._deadline_s = self._now_s + ANSWER_TIMEOUT_S
-        self._last_seen_m = position_m
+        if self._carried_deadline_s == math.inf:
+            self._last_seen_m = position_m
         # Any heading suits a radio, and this one saves most of the turn on arrival.
         heading_rad = math.atan2(goal_m[1] - position_m[1], goal_m[0] - position_m[0])
         self._navigator.send(goal_m, heading_rad, partial(self._hear, self._attempt))
@@ -118,7 +124,8 @@ class Delivery:
             return  # Nav2 aborts a goal that a newer one preempts, which is no failure
         if answer is Answer.ACCEPTED:
             self.stage = Stage.DRIVING
-            self._deadline_s = self._now_s + self._stall_timeout_s
+            self._deadline_s = min(self._now_s + self._stall_timeout_s, self._carried_deadline_s)
+            self._carried_deadline_s = math.inf
         elif answer is Answer.SUCCEEDED:
             self._arrive()
         elif answer is Answer.REFUSED:
@@ -152,7 +159,7 @@ class Delivery:
             self.places_missed += 1
 
     def _retry(self, trouble: str) -> None:
-        self.trouble = trouble
+        self.trouble, self._carried_deadline_s = trouble, math.inf
         self._abandon_attempt(Stage.RETRYING)
         self._deadline_s = self._now_s + self._retry_s
         self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)

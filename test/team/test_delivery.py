@@ -70,6 +70,17 @@ def test_a_stack_that_never_reports_success_is_judged_by_position(relay):
     assert relay.delivery.stage is Stage.ARRIVED
 
 
+@pytest.mark.parametrize(("speed_m_s", "is_stuck"), [(0.0, True), (0.05, False)])
+def test_a_stall_is_found_although_the_goal_keeps_changing(relay, speed_m_s, is_stuck):
+    for second in range(int(FAILURES_PER_PLACE * (STALL_S + 5))):
+        if relay.delivery.stage is Stage.SENT:
+            relay.say(Answer.ACCEPTED)
+        if second % 7 == 0:
+            relay.delivery.aim((50.0, float(second)))
+        relay.wait(1, at=(speed_m_s * second, 0.0))
+    assert bool(relay.delivery.places_missed) == is_stuck
+
+
 def test_preempted_goals_are_no_failures(relay):
     for step in range(2 * FAILURES_PER_PLACE):
         relay.say(Answer.ACCEPTED)
