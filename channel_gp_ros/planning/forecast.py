@@ -1,4 +1,4 @@
-"""Where a moving robot may be going (after the inverse planning of Ziebart et al. 2009).
+"""Where a moving robot may be going, judged by the way it has come.
 
 It is taken to be on a fairly direct way to some goal. Every place is a possible goal, and is the
 less likely the more of a detour the robot's recent track would be on the way to it.

@@ -15,14 +15,15 @@ from channel_gp_ros.team.formation import Point, Round
 from channel_gp_ros.team.waypoints import Grid, Waypoints
 
 STEPS = 12
-MOST_RELAYS = 12
 
-_CELLS_PER_STEP = 2.1
-_SHORTEST_STEP_S = 3.0
-_REPLAN_SHARE = 0.75  # of a step; sooner, the relays would not have carried much of it out
+_MOST_RELAYS = 12
+_CELLS_PER_STEP = 2.1  # a little over two, so that a step allows one cell, a diagonal or two
+_SHORTEST_STEP_S = 6.0  # on a fine grid, relays would otherwise brake for every goal
+_REPLAN_SHARE = 0.6  # of a step; sooner, the relays would not have carried much of it out
 _TRACK_STEPS = np.array([0, 1.5, 6.5])  # how long ago the points of the destination's track lie
 _SHARE_PER_STEP_DB = 4e-4  # of the links' cost, for a step's drive and each dB of min_gain_db
 _OFF_THE_MAP_M = 2.0
+_MOVED_M, _SENT_OFF_M, _PATIENCE_STEPS = 0.5, 1.0, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +32,17 @@ class _Orders:
     goals: Mapping[str, Point]
     itinerary_m: Floats  # (relays, steps, 2)
 
+    @property
+    def goals_m(self) -> Floats:
+        return np.array(list(self.goals.values()))
+
 
 class Escort:
     """Plans the relays' next `STEPS` steps, sends them on the first, and soon plans again."""
 
     def __init__(self) -> None:
         self._orders: _Orders | None = None
+        self._sent_off: tuple[float, Floats] | None = None  # when, and from where
 
     def goals(
         self, now_s: float, current: Round, source: Course, destination: Course, replan: bool
@@ -52,15 +58,37 @@ class Escort:
         if creeps or destination.rested_s > STEPS * step_s:
             return None
 
+        if self._is_ignored(now_s, current, held, _PATIENCE_STEPS * step_s):
+            return None
+
         if held and list(held.goals) != list(current.relays_m):
             held = None
         is_fresh = held is not None and 0 <= now_s - held.given_s < _REPLAN_SHARE * step_s
-        if held and is_fresh and not replan and current.is_open(np.array([*held.goals.values()])):
+        if held and is_fresh and not replan and current.is_open(held.goals_m):
             self._orders = held
         else:
             forecast_m = _forecast_m(current, destination, step_s)
             self._orders = _orders(now_s, current, grid, forecast_m, held, speed_m_s * step_s)
         return self._orders.goals if self._orders else None
+
+    def _is_ignored(
+        self, now_s: float, current: Round, held: _Orders | None, patience_s: float
+    ) -> bool:
+        """Whether no relay has moved for a while although one was sent off.
+
+        In a dry run or a pause, the places that relays should go to say more than a first step.
+        """
+        here_m = current.starts_m
+        if held and _all_within(here_m, held.goals_m, _SENT_OFF_M):
+            self._sent_off = None
+        elif self._sent_off is None or not _all_within(here_m, self._sent_off[1], _MOVED_M):
+            self._sent_off = (now_s, here_m) if held else None
+        return self._sent_off is not None and abs(now_s - self._sent_off[0]) > patience_s
+
+
+def _all_within(xy_m: Floats, others_m: Floats, distance_m: float) -> bool:
+    same_team = xy_m.shape == others_m.shape
+    return same_team and bool(np.linalg.norm(xy_m - others_m, axis=1).max() <= distance_m)
 
 
 def _is_suited(current: Round) -> bool:
@@ -70,7 +98,7 @@ def _is_suited(current: Round) -> bool:
         and settings.look_ahead_s > 0
         and (settings.objective, settings.target_ber) == ("ber", None)
         and not settings.other_destinations
-        and 0 < len(current.relays_m) <= MOST_RELAYS
+        and 0 < len(current.relays_m) <= _MOST_RELAYS
         and len(current.candidates) > len(current.relays_m)
     )
 
@@ -97,7 +125,7 @@ def _orders(
     reach_m: float,
 ) -> _Orders | None:
     relays = list(current.relays_m)
-    standing_m = np.array([*held.goals.values()]) if held else np.full((len(relays), 2), np.nan)
+    standing_m = held.goals_m if held else np.full((len(relays), 2), np.nan)
     held_m = held.itinerary_m[:, [*range(1, STEPS), -1]] if held else np.zeros((0, STEPS, 2))
     waypoints = Waypoints(current, grid, forecast_m, standing_m, held_m.reshape(-1, 2))
     board = waypoints.board(reach_m)

@@ -16,10 +16,10 @@ from channel_gp_ros.planning.itinerary import Board
 from channel_gp_ros.planning.problem import too_close
 from channel_gp_ros.team.formation import Round
 
-_MOST_WAYPOINTS = 260
+_MOST_WAYPOINTS, _LEAST_CHOICES = 260, 100
 _MOST_GRID_POINTS = 600
 _RING = np.column_stack([f(np.arange(6) * np.pi / 3) for f in (np.cos, np.sin)])
-_RING_CELLS = 0.5
+_ARRIVED_M = 0.5
 _ASIDE_PER_DETOUR = 2.5  # a metre away from a robot is as far afield as this much detour
 _ROUTE_SLACK, _ROUTE_SLACK_M = 0.95, 0.3  # the roadmap's distances run a little long
 
@@ -34,11 +34,10 @@ class Grid:
     @classmethod
     def of(cls, xy_m: Floats) -> Grid:
         """There must be at least two places."""
-        spacing_m = float(np.median(KDTree(xy_m).query(xy_m, [2])[0]))
-        fine_m, times = spacing_m, 1
-        while len(kept_m := _one_per_cell(xy_m + fine_m / 2, fine_m * times)) > _MOST_GRID_POINTS:
+        fine_m, times = float(np.median(KDTree(xy_m).query(xy_m, [2])[0])), 1
+        while len(kept := _one_per_cell(xy_m + fine_m / 2, fine_m * times)) > _MOST_GRID_POINTS:
             times += 1
-        return cls(xy_m[kept_m], fine_m * times)
+        return cls(xy_m[kept], fine_m * times)
 
 
 class Waypoints:
@@ -52,13 +51,13 @@ class Waypoints:
         here_m = current.starts_m
         if current.roadmap:
             here_m = current.roadmap.nearest_drivable(here_m)
-        arrived = np.linalg.norm(here_m - goals_m, axis=1) <= min(0.5, grid.spacing_m / 4)
+        arrived = np.linalg.norm(here_m - goals_m, axis=1) <= min(_ARRIVED_M, grid.spacing_m / 4)
         here_m = np.where(arrived[:, None], goals_m, here_m)
 
-        needed_m = np.unique(np.vstack([held_m, *self._ways_m(here_m)]), axis=0)
+        needed_m = np.unique(np.vstack([held_m, self._ways_m(here_m)]), axis=0)
         useful_m = self._nearest_the_action(self._stops_m(here_m), here_m)
-        others_m = np.vstack([needed_m, useful_m[: max(_MOST_WAYPOINTS - len(needed_m), 100)]])
-        others_m = np.unique(others_m, axis=0)
+        room = max(_MOST_WAYPOINTS - len(needed_m), _LEAST_CHOICES)
+        others_m = np.unique(np.vstack([needed_m, useful_m[:room]]), axis=0)
         self.xy_m = np.vstack([here_m, others_m[cdist(others_m, here_m).min(axis=1) > 1e-6]])
 
     def numbers_of(self, xy_m: Floats) -> Ints:
@@ -66,10 +65,12 @@ class Waypoints:
         return np.asarray(KDTree(self.xy_m).query(xy_m)[1])
 
     def board(self, reach_m: float) -> Board:
-        """The game of relays that drive up to `reach_m` in a step."""
+        """The moves and costs of relays that drive up to `reach_m` in a step."""
         current = self._current
         destinations, rows = self._destinations()
         nodes = Places.concatenate([self._places(), current.ends[:1], destinations])
+        rests = len(destinations) == 1
+        is_destination = np.arange(len(nodes)) > len(self.xy_m)
         return Board(
             relay_count=len(current.relays_m),
             hop_m=self._hops_m(reach_m),
@@ -79,8 +80,8 @@ class Waypoints:
                 current.model,
                 nodes,
                 current.plan_settings,
-                passing=np.arange(len(nodes)) > len(self.xy_m) + (len(destinations) == 1),
-                vital=self._links_within_a_short_move(len(destinations) == 1),
+                passing=is_destination & (not rests),
+                vital=self._links_within_a_short_move(rests),
             ),
             destination=len(self.xy_m) + 1 + rows,
         )
@@ -89,11 +90,11 @@ class Waypoints:
         """The grid, places a short move away, and those where the channel has been measured."""
         surveyed, half_m = self._current.model.info.surveyed, self._grid.spacing_m / 2
         measured_m = surveyed.xy_m[surveyed.std_m < half_m * 2 / 3]
-        ring_m = (here_m[:, None] + _RING_CELLS * self._grid.spacing_m * _RING).reshape(-1, 2)
+        ring_m = (here_m[:, None] + half_m * _RING).reshape(-1, 2)
         xy_m = np.vstack([self._grid.xy_m, ring_m, measured_m[_one_per_cell(measured_m, half_m)]])
         return xy_m[self._may_stop(xy_m)]
 
-    def _ways_m(self, here_m: Floats) -> list[Floats]:
+    def _ways_m(self, here_m: Floats) -> Floats:
         """Points on each relay's way towards the destination, for passages that the grid misses."""
         grid_m, roadmap = self._grid.xy_m, self._current.roadmap
         front_m = grid_m[cdist(grid_m, self._current.ends.xy_m[1:]).argmin()]
@@ -103,7 +104,7 @@ class Waypoints:
             ways_m = [np.stack([front_m, start_m]) for start_m in here_m]
         marks_m = self._grid.spacing_m * np.arange(_MOST_WAYPOINTS)
         points_m = np.vstack([along(way_m, marks_m) for way_m in ways_m])
-        return [points_m[_one_per_cell(points_m, self._grid.spacing_m / 2)]]
+        return points_m[_one_per_cell(points_m, self._grid.spacing_m / 2)]
 
     def _nearest_the_action(self, xy_m: Floats, here_m: Floats) -> Floats:
         """The points, those near a robot or between the source and the destination first."""

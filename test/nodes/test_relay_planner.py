@@ -1,6 +1,7 @@
 """What `relay_planner` plans, publishes and says."""
 
 import math
+import time
 
 import numpy as np
 import pytest
@@ -50,6 +51,20 @@ def test_a_small_gain_moves_relays_only_on_request(ros):
     assert {xy(plan.goals[0].position) for plan in scene.plans} == {(15, 0)}
     assert ros.call(Trigger, "/relay_planner/replan").success
     scene.next_plan(lambda plan: xy(plan.goals[0].position) == (14, 0), "the best place")
+
+
+def test_a_driving_destination_is_escorted_step_by_step(ros):
+    scene = Scene(ros)
+    scene.publish_model()
+    scene.start_planner(look_ahead_s=10.0, relay_speed_m_s=0.5)
+    assert xy(scene.next_plan().goals[0].position) == (15, 0)
+
+    set_off_s = time.monotonic()
+    ros.every(0.1, lambda: scene.put("scout", (30 + time.monotonic() - set_off_s, 0)))
+    plan = scene.next_plan(lambda plan: plan.goals[0].position.x < 10, "the first step of a drive")
+    step_m = np.subtract(xy(plan.goals[0].position), STARTS_M["r1"])
+    assert step_m[0] > 1 and np.linalg.norm(step_m) <= 6
+    assert plan.problem == ""
 
 
 def test_goals_keep_to_free_reachable_cells_of_the_map(ros):

@@ -127,6 +127,20 @@ def test_a_lost_relay_and_an_unreachable_goal_are_dealt_with_at_once():
     assert drive.run(PERIOD_S).goals.keys() == {"a", "b"}
 
 
+def test_relays_that_are_kept_from_moving_are_shown_their_places_until_they_move_again():
+    drive = Drive()
+    parked_m = {name: drive.xy_m[name] for name in "ab"}
+    for _ in range(20):
+        decision = drive.run(PERIOD_S)
+        drive.xy_m.update(parked_m)
+    assert max(x_m for x_m, _ in decision.goals.values()) >= 24
+
+    drive.run(PERIOD_S)
+    here_m = dict(drive.xy_m)
+    goals = drive.run(PERIOD_S).goals
+    assert all(math.dist(here_m[name], goals[name]) < 7 for name in "ab")
+
+
 def test_a_relay_that_the_mesh_bypasses_is_named():
     drive = Drive(replace(TEAM, bounds_m=(0, -3, 90, 3)), b=(90, 0))
     decision = drive.run(12)
