@@ -16,6 +16,7 @@ NAMES = (
     "frk_scaling",
     "bags",
     "load",
+    "other_missions",
 )
 _VERDICTS = {True: "met", False: "MISSED", None: ""}
 

@@ -1,0 +1,75 @@
+"""The mission on a route and in a building that the planner was not developed on."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise, product
+
+from joblib import Parallel, delayed
+
+from benchmarks.results import Result
+from channel_gp_ros.planning.settings import Zone
+from channel_gp_ros.sim.floor_plan import FloorPlan, Point, Wall
+from channel_gp_ros.sim.localisation import Localisation
+from channel_gp_ros.sim.scenario import Mission, mission
+from channel_gp_ros.sim.shadowing import ShadowingField
+from channel_gp_ros.studies.mission import fly, scores
+
+_PLANNERS = ("ugp", "ugp-places-only", "cgp")
+_SEEDS = range(200, 220)
+
+_SCHOOL_SIZE_M = 60
+_BLOCK_EDGES_M = ((0, 16), (20, 40), (44, 60))  # along either axis; corridors run between
+_DOOR_FROM_M, _DOOR_TO_M = 3, 6  # from a block's west wall
+_ROOM_DB, _CORE_DB = 5.0, 15.0
+
+
+def run(quick: bool) -> Iterator[Result]:
+    seeds = _SEEDS[:1] if quick else _SEEDS
+    cases = {"the depot by its south side": _southern_route, "a school": _school}
+    for (place, draw), planner in product(cases.items(), _PLANNERS):
+        flown = Parallel(n_jobs=-1)(delayed(fly)(draw(seed), planner, quick) for seed in seeds)
+        figure = "{outage_share:.1%} ± {outage_standard_error:.1%}; {median_ber:.1e}"
+        yield Result(
+            f"{place}, {planner}: outage; median true BER", figure.format(**scores(planner, flown))
+        )
+
+
+def _southern_route(seed: int) -> Mission:
+    task = mission(seed)
+    onwards_m = (30, 20), (30, 10), (60, 10), (60, 17), (75, 17), (75, 35)
+    return replace(task, scout_route_m=(*task.scout_route_m[:2], *onwards_m))
+
+
+def _school(seed: int) -> Mission:
+    """Other walls, channel and localisation than the depot's, and slower robots."""
+    site = replace(
+        mission(seed).site,
+        plan=_school_plan(),
+        l0_dbm=-30.0,
+        path_loss_exponent=2.8,
+        shadowing=ShadowingField.draw(std_db=6.0, decorrelation_m=6.0, seed=seed),
+        localisation=Localisation(std_m=0.2, zones=(Zone(40, 20, 44, 40, std_m=1.5),)),
+    )
+    route_m = (4.5, 12), (4.5, 18), (42, 18), (42, 42), (48.5, 42), (48.5, 50), (56, 56)
+    return Mission(site, seed, relay_speed_m_s=0.5, scout_speed_m_s=0.3, scout_route_m=route_m)
+
+
+def _school_plan() -> FloorPlan:
+    """Eight rooms round a closed core. Each has doors to the corridors north and south of it."""
+    size_m = _SCHOOL_SIZE_M
+    walls = _walls(_CORE_DB, (0, 0), (size_m, 0), (size_m, size_m), (0, size_m), (0, 0))
+    for (west, east), (south, north) in product(_BLOCK_EDGES_M, repeat=2):
+        if (west, east) == (south, north) == _BLOCK_EDGES_M[1]:
+            corners = (west, south), (east, south), (east, north), (west, north)
+            walls += _walls(_CORE_DB, *corners, corners[0])
+            continue
+        for x in sorted({west, east} - {0, size_m}):
+            walls += _walls(_ROOM_DB, (x, south), (x, north))
+        for y in sorted({south, north} - {0, size_m}):
+            walls += _walls(_ROOM_DB, (west, y), (west + _DOOR_FROM_M, y))
+            walls += _walls(_ROOM_DB, (west + _DOOR_TO_M, y), (east, y))
+    return FloorPlan((-0.5, -0.5, size_m + 0.5, size_m + 0.5), tuple(walls))
+
+
+def _walls(loss_db: float, *corners_m: Point) -> list[Wall]:
+    return [Wall(start_m, end_m, loss_db) for start_m, end_m in pairwise(corners_m)]
