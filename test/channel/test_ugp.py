@@ -66,8 +66,9 @@ def test_radio_offsets_are_learnt_and_a_stranger_is_an_average_radio():
 
     receivers = Places.at([(20, 20)] * 3, radio_id=["1", "", "stranger"])
     mean_dbm, std_db = model.predict(Links.between(Places.at((5, 5)), receivers))
-    assert mean_dbm[1] == mean_dbm[2] == pytest.approx(mean_dbm[0], abs=1.5)
-    assert std_db[1] == std_db[2] > std_db[0]
+    assert (mean_dbm[2], std_db[2]) == pytest.approx((mean_dbm[1], std_db[1]), abs=1e-9)
+    assert mean_dbm[2] == pytest.approx(mean_dbm[0], abs=1.5)
+    assert std_db[2] > std_db[0]
 
 
 def test_dense_repeated_logging_does_not_shrink_the_decorrelation_distance():
