@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import product
 
 from joblib import Parallel, delayed
 
 from benchmarks.results import Result
 from channel_gp_ros.planning.settings import Zone
-from channel_gp_ros.sim.floor_plan import FloorPlan, Point, Wall
+from channel_gp_ros.sim.floor_plan import FloorPlan, walls_on
 from channel_gp_ros.sim.localisation import Localisation
 from channel_gp_ros.sim.scenario import Mission, mission
 from channel_gp_ros.sim.shadowing import ShadowingField
@@ -57,19 +57,15 @@ def _school(seed: int) -> Mission:
 def _school_plan() -> FloorPlan:
     """Eight rooms round a closed core. Each has doors to the corridors north and south of it."""
     size_m = _SCHOOL_SIZE_M
-    walls = _walls(_CORE_DB, (0, 0), (size_m, 0), (size_m, size_m), (0, size_m), (0, 0))
+    walls = walls_on(_CORE_DB, [(0, 0), (size_m, 0), (size_m, size_m), (0, size_m), (0, 0)])
     for (west, east), (south, north) in product(_BLOCK_EDGES_M, repeat=2):
         if (west, east) == (south, north) == _BLOCK_EDGES_M[1]:
             corners = (west, south), (east, south), (east, north), (west, north)
-            walls += _walls(_CORE_DB, *corners, corners[0])
+            walls += walls_on(_CORE_DB, [*corners, corners[0]])
             continue
         for x in sorted({west, east} - {0, size_m}):
-            walls += _walls(_ROOM_DB, (x, south), (x, north))
+            walls += walls_on(_ROOM_DB, [(x, south), (x, north)])
         for y in sorted({south, north} - {0, size_m}):
-            walls += _walls(_ROOM_DB, (west, y), (west + _DOOR_FROM_M, y))
-            walls += _walls(_ROOM_DB, (west + _DOOR_TO_M, y), (east, y))
-    return FloorPlan((-0.5, -0.5, size_m + 0.5, size_m + 0.5), tuple(walls))
-
-
-def _walls(loss_db: float, *corners_m: Point) -> list[Wall]:
-    return [Wall(start_m, end_m, loss_db) for start_m, end_m in pairwise(corners_m)]
+            walls += walls_on(_ROOM_DB, [(west, y), (west + _DOOR_FROM_M, y)])
+            walls += walls_on(_ROOM_DB, [(west + _DOOR_TO_M, y), (east, y)])
+    return FloorPlan((-0.5, -0.5, size_m + 0.5, size_m + 0.5), walls)

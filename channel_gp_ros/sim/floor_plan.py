@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -58,6 +59,11 @@ class Wall:
         cos, sin = np.subtract(self.end_m, self.start_m) / self.length_m
         x, y = xy_m[..., 0] - self.centre_m[0], xy_m[..., 1] - self.centre_m[1]
         return cos * x + sin * y, cos * y - sin * x
+
+
+def walls_on(loss_db: float, *lines: list[Point]) -> tuple[Wall, ...]:
+    """A wall from each corner of each line to the next."""
+    return tuple(Wall(start, end, loss_db) for line in lines for start, end in pairwise(line))
 
 
 @dataclass(frozen=True)

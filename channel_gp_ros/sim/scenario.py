@@ -13,7 +13,7 @@ from itertools import pairwise
 
 from channel_gp_ros.planning.settings import Zone
 from channel_gp_ros.sim.fleet import Fleet
-from channel_gp_ros.sim.floor_plan import FloorPlan, Point, Wall
+from channel_gp_ros.sim.floor_plan import FloorPlan, Point, walls_on
 from channel_gp_ros.sim.localisation import Localisation
 from channel_gp_ros.sim.radio import Radio
 from channel_gp_ros.sim.shadowing import ShadowingField
@@ -22,29 +22,24 @@ from channel_gp_ros.sim.site import Site, open_site
 # Typical losses at 2.4 GHz.
 _PLASTERBOARD_DB, _BRICK_DB, _CONCRETE_DB = 3.0, 7.0, 12.0
 
-
-def _walls(loss_db: float, *lines: list[Point]) -> tuple[Wall, ...]:
-    return tuple(Wall(start, end, loss_db) for line in lines for start, end in pairwise(line))
-
-
 DEPOT = FloorPlan(
     (-0.5, -0.5, 80.5, 40.5),
-    _walls(_CONCRETE_DB, [(0, 0), (80, 0), (80, 40), (0, 40), (0, 0)])
+    walls_on(_CONCRETE_DB, [(0, 0), (80, 0), (80, 40), (0, 40), (0, 0)])
     # West wing: six offices on a corridor.
-    + _walls(_PLASTERBOARD_DB, [(0, 18), (3, 18)], [(6, 18), (12, 18)], [(15, 18), (21, 18)])
-    + _walls(_PLASTERBOARD_DB, [(0, 22), (3, 22)], [(6, 22), (12, 22)], [(15, 22), (21, 22)])
-    + _walls(_PLASTERBOARD_DB, [(24, 18), (26, 18)], [(9, 0), (9, 18)], [(18, 0), (18, 18)])
-    + _walls(_PLASTERBOARD_DB, [(24, 22), (26, 22)], [(9, 22), (9, 40)], [(18, 22), (18, 40)])
+    + walls_on(_PLASTERBOARD_DB, [(0, 18), (3, 18)], [(6, 18), (12, 18)], [(15, 18), (21, 18)])
+    + walls_on(_PLASTERBOARD_DB, [(0, 22), (3, 22)], [(6, 22), (12, 22)], [(15, 22), (21, 22)])
+    + walls_on(_PLASTERBOARD_DB, [(24, 18), (26, 18)], [(9, 0), (9, 18)], [(18, 0), (18, 18)])
+    + walls_on(_PLASTERBOARD_DB, [(24, 22), (26, 22)], [(9, 22), (9, 40)], [(18, 22), (18, 40)])
     # Two fire walls, with one door and with two.
-    + _walls(_CONCRETE_DB, [(26, 0), (26, 18)], [(26, 22), (26, 40)])
-    + _walls(_CONCRETE_DB, [(54, 0), (54, 8)], [(54, 12), (54, 31)], [(54, 35), (54, 40)])
+    + walls_on(_CONCRETE_DB, [(26, 0), (26, 18)], [(26, 22), (26, 40)])
+    + walls_on(_CONCRETE_DB, [(54, 0), (54, 8)], [(54, 12), (54, 31)], [(54, 35), (54, 40)])
     # Between them: a locked plant room, the hall to its north and a workshop to its south.
-    + _walls(_CONCRETE_DB, [(34, 13), (46, 13), (46, 21), (34, 21), (34, 13)])
-    + _walls(_BRICK_DB, [(26, 26), (28, 26)], [(32, 26), (48, 26)], [(52, 26), (54, 26)])
-    + _walls(_BRICK_DB, [(26, 7), (38, 7)], [(42, 7), (54, 7)])
+    + walls_on(_CONCRETE_DB, [(34, 13), (46, 13), (46, 21), (34, 21), (34, 13)])
+    + walls_on(_BRICK_DB, [(26, 26), (28, 26)], [(32, 26), (48, 26)], [(52, 26), (54, 26)])
+    + walls_on(_BRICK_DB, [(26, 7), (38, 7)], [(42, 7), (54, 7)])
     # East wing: stores.
-    + _walls(_BRICK_DB, [(54, 20), (73, 20)], [(77, 20), (80, 20)])
-    + _walls(_BRICK_DB, [(66, 0), (66, 14)], [(66, 27), (66, 40)]),
+    + walls_on(_BRICK_DB, [(54, 20), (73, 20)], [(77, 20), (80, 20)])
+    + walls_on(_BRICK_DB, [(66, 0), (66, 14)], [(66, 27), (66, 40)]),
 )
 
 # A laser scanner finds too little to match in the bare hall.
