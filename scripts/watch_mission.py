@@ -27,8 +27,8 @@ from channel_gp_ros.cli.plots.mission import mission_figure
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.team_file import read_parameters
 from channel_gp_ros.packaged import packaged_file
+from channel_gp_ros.sensing.topics import stamp_s
 from channel_gp_ros.sim.scenario import STARTS_M, mission
-from channel_gp_ros.team.topics import stamp_s
 
 NODES = ("fleet_sim", "channel_learner", "relay_planner")
 TEAM_FILE = packaged_file("config/mission.yaml")

@@ -9,7 +9,16 @@ import pytest
 
 NAME = "channel_gp_ros"
 PACKAGE = Path(__file__).resolve().parents[1] / NAME
-LAYERS = [{"channel"}, {"planning"}, {"formats", "sim", "studies", "team"}, {"cli", "nodes"}]
+LAYERS = [
+    {"channel"},
+    {"planning"},
+    {"team"},
+    {"sensing", "control"},
+    {"formats"},
+    {"sim"},
+    {"studies"},
+    {"cli", "nodes"},
+]
 HEIGHT = {folder: height for height, layer in enumerate(LAYERS, 1) for folder in layer}
 ROS_MODULE = re.compile(rf"(rclpy|rosidl_\w+|ament_\w+|\w+_msgs|\w+_srvs|{NAME}\.(msg|srv))\b")
 MAX_LINES = 400

@@ -12,8 +12,8 @@ from rclpy.time import Time
 
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.msg import Rssi
+from channel_gp_ros.sensing.topics import stamp_s
 from channel_gp_ros.sim.site import open_site
-from channel_gp_ros.team.topics import stamp_s
 
 ROBOTS = [f"r{number}" for number in range(10)]
 PAIRS = list(itertools.combinations(range(len(ROBOTS)), 2))

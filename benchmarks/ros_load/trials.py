@@ -21,7 +21,7 @@ from benchmarks.ros_load.traffic import MESSAGES_PER_ROUND, PAIRS, ROBOTS, SITE_
 from channel_gp_ros.formats.campaign import read_batches
 from channel_gp_ros.msg import ModelSnapshot, RelayPlan
 from channel_gp_ros.nodes.base import LATCHED
-from channel_gp_ros.team.topics import stamp_s
+from channel_gp_ros.sensing.topics import stamp_s
 
 _ROUNDS_PER_S = 20
 _RAMP_PER_S = 1.12

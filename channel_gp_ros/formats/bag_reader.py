@@ -19,10 +19,10 @@ from channel_gp_ros.formats.bags.zstandard import zstd
 from channel_gp_ros.formats.remarks import Remarks, quoted
 from channel_gp_ros.formats.team_file import read_team
 from channel_gp_ros.progress import Progress, no_progress
-from channel_gp_ros.team.intake import Intake
-from channel_gp_ros.team.poses import agents_in
+from channel_gp_ros.sensing.intake import Intake
+from channel_gp_ros.sensing.poses import agents_in
+from channel_gp_ros.sensing.topics import UNREADABLE, Topic
 from channel_gp_ros.team.settings import TeamSettings
-from channel_gp_ros.team.topics import UNREADABLE, Topic
 
 _MESSAGES_PER_BATCH = 3000  # fewer than the poses that a track remembers
 

@@ -15,7 +15,7 @@ from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.atomic import replacing
 from channel_gp_ros.formats.bags.decoding import standard_types
 from channel_gp_ros.formats.remarks import quoted
-from channel_gp_ros.team.rssi_sources import RSSI_TYPE
+from channel_gp_ros.sensing.rssi_sources import RSSI_TYPE
 from channel_gp_ros.team.settings import TeamSettings
 
 _EXACT_VARIANCE_M2 = 1e-12  # zero is how drivers say "unknown"

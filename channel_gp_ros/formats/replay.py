@@ -9,7 +9,7 @@ from channel_gp_ros.formats.bags.metadata import CLOCK_TOPIC, absolute, read_met
 from channel_gp_ros.formats.remarks import quoted
 from channel_gp_ros.formats.tables.numbers import parse_number
 from channel_gp_ros.formats.team_file import read_parameters, read_team
-from channel_gp_ros.team.intake import Intake
+from channel_gp_ros.sensing.intake import Intake
 from channel_gp_ros.team.planner_settings import PlannerSettings
 
 _CLOCK_HZ = 100

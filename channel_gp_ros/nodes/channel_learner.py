@@ -14,7 +14,7 @@ from channel_gp_ros.nodes.diagnostics import ERROR, OK, Status
 from channel_gp_ros.nodes.model_publisher import ModelPublisher
 from channel_gp_ros.nodes.prediction_service import PredictionService
 from channel_gp_ros.nodes.subscriptions import Subscriptions
-from channel_gp_ros.team.intake import Intake
+from channel_gp_ros.sensing.intake import Intake
 from channel_gp_ros.team.learner_settings import LearnerSettings
 
 _PAIRING_PERIOD_S = 0.1

@@ -17,9 +17,9 @@ from transforms3d.euler import quat2euler
 
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.nodes.base import TeamNode
+from channel_gp_ros.sensing.topics import stamp_s
 from channel_gp_ros.sim.robot import Velocity
 from channel_gp_ros.sim.simulated_team import SimulatedTeam
-from channel_gp_ros.team.topics import stamp_s
 
 TICK_S = 0.25
 """Simulated time between two calls of `on_tick(stamp)`."""

@@ -7,8 +7,8 @@ import math
 from geometry_msgs.msg import Point
 from std_msgs.msg import Header
 
+from channel_gp_ros.control.coordinator import Decision
 from channel_gp_ros.msg import PlannedLink, RelayGoal, RelayPlan
-from channel_gp_ros.team.coordinator import Decision
 
 
 def plan_message(decision: Decision, header: Header) -> RelayPlan:

@@ -8,8 +8,8 @@ from channel_gp_ros.channel.links import Places
 from channel_gp_ros.nodes.base import TeamNode
 from channel_gp_ros.nodes.diagnostics import Status
 from channel_gp_ros.nodes.subscriptions import Subscriptions
-from channel_gp_ros.team.poses import TeamPoses
-from channel_gp_ros.team.topics import CLOCK_REWIND_S
+from channel_gp_ros.sensing.poses import TeamPoses
+from channel_gp_ros.sensing.topics import CLOCK_REWIND_S
 
 
 class PoseListener:

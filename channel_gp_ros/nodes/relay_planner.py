@@ -13,6 +13,10 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
 from channel_gp_ros.channel.links import Places
+from channel_gp_ros.control.coordinator import Coordinator, Decision, Situation
+from channel_gp_ros.control.delivery import Delivery
+from channel_gp_ros.control.dispatch import Dispatcher
+from channel_gp_ros.control.formation import Point
 from channel_gp_ros.msg import RelayPlan
 from channel_gp_ros.nodes.base import LATCHED, TeamNode, run
 from channel_gp_ros.nodes.diagnostics import ERROR, Status
@@ -23,11 +27,7 @@ from channel_gp_ros.nodes.planner_inputs import MapListener, ModelListener
 from channel_gp_ros.nodes.pose_listener import PoseListener
 from channel_gp_ros.nodes.worker import Worker
 from channel_gp_ros.planning.plan import Plan
-from channel_gp_ros.team.coordinator import Coordinator, Decision, Situation
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
-from channel_gp_ros.team.delivery import Delivery
-from channel_gp_ros.team.dispatch import Dispatcher
-from channel_gp_ros.team.formation import Point
 from channel_gp_ros.team.planner_settings import PlannerSettings, check_roles
 
 _TICK_S = 0.1

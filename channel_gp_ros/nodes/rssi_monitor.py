@@ -10,8 +10,8 @@ from channel_gp_ros.nodes.base import TeamNode, run
 from channel_gp_ros.nodes.diagnostics import ERROR, Status
 from channel_gp_ros.nodes.subscriptions import resolve_topic
 from channel_gp_ros.nodes.worker import Worker
+from channel_gp_ros.sensing.stations import PeerWatch, dump_stations, find_iw
 from channel_gp_ros.team.monitor_settings import MonitorSettings
-from channel_gp_ros.team.stations import PeerWatch, dump_stations, find_iw
 
 
 class RssiMonitor(TeamNode):

@@ -20,13 +20,13 @@ from channel_gp_ros.channel.model import (
 )
 from channel_gp_ros.channel.online import OnlineLearner
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
+from channel_gp_ros.control.coordinator import Coordinator, Decision, Situation
 from channel_gp_ros.planning.objectives import NEPERS_PER_DB
 from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.progress import Progress, no_progress
 from channel_gp_ros.sim.fleet import Fleet
 from channel_gp_ros.sim.scenario import Mission
 from channel_gp_ros.sim.site import Site
-from channel_gp_ros.team.coordinator import Coordinator, Decision, Situation
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
 
 _PRIOR = PathLossPrior()

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Places, Readings
+from channel_gp_ros.control.coordinator import Decision
 from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.sim.scenario import Mission
 from channel_gp_ros.studies.mission_planners import PLANNERS
-from channel_gp_ros.team.coordinator import Decision
 
 OUTAGE_BER = 1e-3
 """The link counts as out while its true BER is above this."""

@@ -1,1 +1,1 @@
-"""What a robot team needs around the model: pose tracks, RSSI pairing and goal decisions."""
+"""Who is in the team: the settings of every node."""

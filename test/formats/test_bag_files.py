@@ -18,7 +18,7 @@ from channel_gp_ros.formats.bags.decoding import RSSI_DEFINITION, decoder, stand
 from channel_gp_ros.formats.bags.kinds import MAGIC
 from channel_gp_ros.formats.bags.salvage import Channel
 from channel_gp_ros.formats.data import load_data
-from channel_gp_ros.team.rssi_sources import RSSI_TYPE
+from channel_gp_ros.sensing.rssi_sources import RSSI_TYPE
 
 TYPES = standard_types()
 ROS1_TYPES = standard_types(ros1=True)

@@ -25,7 +25,7 @@ HELD_UP_BY_EACH_READING = [
     sys.executable,
     "-c",
     "import time; from channel_gp_ros.nodes import channel_learner, subscriptions;"
-    "from channel_gp_ros.team import rssi_sources as rssi; read = rssi._read_rssi;"
+    "from channel_gp_ros.sensing import rssi_sources as rssi; read = rssi._read_rssi;"
     "rssi._read_rssi = lambda message: print('held up') or time.sleep(2) or read(message);"
     "subscriptions._POLL_PERIOD_S = 1; channel_learner.main()",
 ]

@@ -13,7 +13,7 @@ from channel_gp_ros.cli.main import main
 from channel_gp_ros.formats.bag_writer import team_messages, write_messages
 from channel_gp_ros.formats.bags.decoding import standard_types
 from channel_gp_ros.msg import Rssi
-from channel_gp_ros.team.intake import REPEATED
+from channel_gp_ros.sensing.intake import REPEATED
 
 AGENTS = ["r1", "r2"]
 COUNT = 81

@@ -8,7 +8,7 @@ import yaml
 
 from channel_gp_ros.formats.bags.decoding import full_type
 from channel_gp_ros.formats.bags.salvage import Channel
-from channel_gp_ros.team.rssi_sources import RSSI_TYPE
+from channel_gp_ros.sensing.rssi_sources import RSSI_TYPE
 
 _POSE_TYPES = ("PoseWithCovarianceStamped", "NavSatFix", "Odometry", "PoseStamped")  # best first
 _NOT_A_ROBOT = re.compile("initialpose|goal|target|setpoint")

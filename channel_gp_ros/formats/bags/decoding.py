@@ -21,7 +21,7 @@ from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.bags.kinds import MAGIC
 from channel_gp_ros.formats.bags.salvage import Channel
 from channel_gp_ros.formats.bags.zstandard import zstd
-from channel_gp_ros.team.rssi_sources import RSSI_TYPE
+from channel_gp_ros.sensing.rssi_sources import RSSI_TYPE
 
 Decoder = Callable[[bytes], Any]
 """The message that it returns may be overwritten by the next call."""

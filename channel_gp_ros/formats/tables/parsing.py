@@ -22,7 +22,7 @@ from channel_gp_ros.formats.tables.layout import Column, Layout
 from channel_gp_ros.formats.tables.numbers import AmbiguousNumberError, NumberParser, parse_number
 from channel_gp_ros.formats.tables.options import Position, TableOptions
 from channel_gp_ros.formats.tables.rows import Batch, Cells, Table
-from channel_gp_ros.team.geodesy import Datum
+from channel_gp_ros.sensing.geodesy import Datum
 
 
 class TableParser:

@@ -8,7 +8,7 @@ from enum import Enum, auto
 from functools import partial
 from typing import Protocol
 
-from channel_gp_ros.team.formation import Point
+from channel_gp_ros.control.formation import Point
 
 ARRIVAL_M = 0.5
 """Twice Nav2's default goal tolerance."""

@@ -7,15 +7,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from channel_gp_ros.channel.links import Places
+from channel_gp_ros.control.course import Course
+from channel_gp_ros.control.escort import Escort
+from channel_gp_ros.control.explorers import Explorers
+from channel_gp_ros.control.formation import Formation, Point, Round
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
-from channel_gp_ros.team.course import Course
-from channel_gp_ros.team.escort import Escort
-from channel_gp_ros.team.explorers import Explorers
-from channel_gp_ros.team.formation import Formation, Point, Round
 
 _LOOK_FAR_EVERY_S = 10.0
 _UNDOING_DB_PER_M = 0.3

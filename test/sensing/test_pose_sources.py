@@ -17,8 +17,8 @@ from team_messages import (
 )
 
 from channel_gp_ros.errors import InputError
-from channel_gp_ros.team.intake import Intake
-from channel_gp_ros.team.poses import agents_in
+from channel_gp_ros.sensing.intake import Intake
+from channel_gp_ros.sensing.poses import agents_in
 
 
 def said(intake, now_s=100.0):

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from channel_gp_ros.control.formation import Point, Round
 from channel_gp_ros.planning.exploration import measuring_value
 from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.problem import apart, too_close
-from channel_gp_ros.team.formation import Point, Round
 
 _ARRIVED_M = 1.0
 _STAY_S = 4.0  # long enough for some readings, and for a model that holds them

@@ -1,8 +1,8 @@
 import pytest
 
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.sensing.stations import PeerWatch, Station, dump_stations, parse_stations
 from channel_gp_ros.team.monitor_settings import MonitorSettings
-from channel_gp_ros.team.stations import PeerWatch, Station, dump_stations, parse_stations
 
 MAC = "02:00:00:00:00:aa"
 

@@ -10,11 +10,11 @@ from scipy.spatial.distance import cdist
 
 from channel_gp_ros.arrays import Bools, Floats, Ints
 from channel_gp_ros.channel.links import Places
+from channel_gp_ros.control.formation import Round
 from channel_gp_ros.planning.drive_costs import link_costs
 from channel_gp_ros.planning.forecast import along
 from channel_gp_ros.planning.itinerary import Board
 from channel_gp_ros.planning.problem import too_close
-from channel_gp_ros.team.formation import Round
 
 _MOST_WAYPOINTS, _LEAST_CHOICES = 260, 100
 _MOST_GRID_POINTS = 600

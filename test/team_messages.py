@@ -5,7 +5,7 @@ from types import SimpleNamespace as Fields
 
 import numpy as np
 
-from channel_gp_ros.team.intake import Intake
+from channel_gp_ros.sensing.intake import Intake
 from channel_gp_ros.team.parameters import flatten, read_settings
 from channel_gp_ros.team.settings import TeamSettings
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from channel_gp_ros.team.delivery import (
+from channel_gp_ros.control.delivery import (
     ANSWER_TIMEOUT_S,
     FAILURES_PER_PLACE,
     Answer,

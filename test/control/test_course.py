@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from channel_gp_ros.channel.links import Places
-from channel_gp_ros.team.course import Course
+from channel_gp_ros.control.course import Course
 
 
 def course_along(xs_m, times_s=None):

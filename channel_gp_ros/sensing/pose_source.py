@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from channel_gp_ros.channel.links import MAX_COORDINATE_M
-from channel_gp_ros.team.frames import TransformTree
-from channel_gp_ros.team.geodesy import Datum
+from channel_gp_ros.sensing.frames import TransformTree
+from channel_gp_ros.sensing.geodesy import Datum
+from channel_gp_ros.sensing.topics import UNREADABLE, SkewWatch, stamp_s
+from channel_gp_ros.sensing.track import LASTING, NO_FIX, PASSING, STEP_BACK_S, Fix, Track
 from channel_gp_ros.team.settings import TeamSettings
-from channel_gp_ros.team.topics import UNREADABLE, SkewWatch, stamp_s
-from channel_gp_ros.team.track import LASTING, NO_FIX, PASSING, STEP_BACK_S, Fix, Track
 
 _MAX_VARIANCE_M2 = 1e6  # from here on, a driver's way of saying "unknown"
 _MAX_AWAITING_TF = 4096

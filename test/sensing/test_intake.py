@@ -17,8 +17,8 @@ from team_messages import (
 
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.formats.campaign_writer import format_rows
-from channel_gp_ros.team.intake import REPEATED, Intake
-from channel_gp_ros.team.repeats import RepeatFilter
+from channel_gp_ros.sensing.intake import REPEATED, Intake
+from channel_gp_ros.sensing.repeats import RepeatFilter
 
 HEADERLESS = {"x": {"topic": "/x", "field": "data", "peer": "a", "receiver": "b"}}
 

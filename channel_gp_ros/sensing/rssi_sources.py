@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from channel_gp_ros.sensing.topics import stamp_s
 from channel_gp_ros.team.settings import RssiSource, TeamSettings
-from channel_gp_ros.team.topics import stamp_s
 
 RSSI_TYPE = "channel_gp_ros/msg/Rssi"
 

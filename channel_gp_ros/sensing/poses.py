@@ -9,11 +9,11 @@ import numpy as np
 
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.errors import InputError
-from channel_gp_ros.team.frames import TransformTree
-from channel_gp_ros.team.pose_source import PoseSource
+from channel_gp_ros.sensing.frames import TransformTree
+from channel_gp_ros.sensing.pose_source import PoseSource
+from channel_gp_ros.sensing.topics import Topic
+from channel_gp_ros.sensing.track import NO_FIX, as_places
 from channel_gp_ros.team.settings import TeamSettings
-from channel_gp_ros.team.topics import Topic
-from channel_gp_ros.team.track import NO_FIX, as_places
 
 _TF_TYPE = "tf2_msgs/msg/TFMessage"
 

@@ -10,8 +10,8 @@ import yaml
 from team_messages import header, team_of
 
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.sensing.intake import Intake
 from channel_gp_ros.team.catalogue import ALL_SETTINGS
-from channel_gp_ros.team.intake import Intake
 from channel_gp_ros.team.parameters import check_names, flatten
 
 PAGE = (Path(__file__).parents[2] / "docs/rssi-sources.md").read_text()

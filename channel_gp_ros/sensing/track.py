@@ -8,7 +8,7 @@ import numpy as np
 
 from channel_gp_ros.arrays import Bools, Floats, Names
 from channel_gp_ros.channel.links import Places
-from channel_gp_ros.team.topics import CLOCK_REWIND_S
+from channel_gp_ros.sensing.topics import CLOCK_REWIND_S
 
 _HISTORY = 4096
 _LONGEST_HISTORY = 65_536  # in a burst, poses run far ahead of the readings that need them

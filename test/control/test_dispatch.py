@@ -1,10 +1,10 @@
 import pytest
 
 from channel_gp_ros.channel.links import Places
+from channel_gp_ros.control.delivery import Answer, Delivery
+from channel_gp_ros.control.dispatch import REST_S, Dispatcher
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
-from channel_gp_ros.team.delivery import Answer, Delivery
-from channel_gp_ros.team.dispatch import REST_S, Dispatcher
 from channel_gp_ros.team.planner_settings import PlannerSettings, check_roles
 from channel_gp_ros.team.settings import TeamSettings
 

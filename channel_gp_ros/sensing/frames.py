@@ -12,7 +12,7 @@ import numpy as np
 from transforms3d.quaternions import quat2mat
 
 from channel_gp_ros.arrays import Floats
-from channel_gp_ros.team.topics import stamp_s
+from channel_gp_ros.sensing.topics import stamp_s
 
 _MAX_FRAMES = 512
 _HISTORY = 2048

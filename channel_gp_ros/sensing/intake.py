@@ -12,12 +12,12 @@ import numpy as np
 
 from channel_gp_ros.arrays import Bools, Floats, Ints
 from channel_gp_ros.channel.links import Links, Readings
-from channel_gp_ros.team.poses import TeamPoses
-from channel_gp_ros.team.repeats import RepeatFilter
-from channel_gp_ros.team.rssi_sources import RssiTopic, rssi_topics
+from channel_gp_ros.sensing.poses import TeamPoses
+from channel_gp_ros.sensing.repeats import RepeatFilter
+from channel_gp_ros.sensing.rssi_sources import RssiTopic, rssi_topics
+from channel_gp_ros.sensing.topics import CLOCK_REWIND_S, UNREADABLE, Handler, SkewWatch, Topic
+from channel_gp_ros.sensing.track import as_places
 from channel_gp_ros.team.settings import TeamSettings
-from channel_gp_ros.team.topics import CLOCK_REWIND_S, UNREADABLE, Handler, SkewWatch, Topic
-from channel_gp_ros.team.track import as_places
 
 REPEATED = "already counted (a duplicate, or the clock was set back)"
 

@@ -1,0 +1,1 @@
+"""From messages to readings: poses, frames, RSSI sources and their pairing."""
