@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from channel_gp_ros.channel.gp import GaussianProcessModel
+from channel_gp_ros.channel.gp.posterior import GaussianProcessModel
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.channel.papers.frk import KrigingModel, fit_frk, fit_frk_cep, fit_plain_frk
 from channel_gp_ros.channel.papers.gp_methods import PAPER_GPS
 from channel_gp_ros.channel.settings import FitSettings
 from channel_gp_ros.channel.threads import one_thread
-from channel_gp_ros.channel.ugp import fit_ugp, prior_model
+from channel_gp_ros.channel.ugp.fitting import fit_ugp, prior_model
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.progress import Progress, no_progress
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from channel_gp_ros.channel.gp.trend import MAX_RADIOS
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.methods import (
     DEFAULT_METHOD,
@@ -16,11 +17,10 @@ from channel_gp_ros.channel.methods import (
 )
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.channel.settings import FitSettings
-from channel_gp_ros.channel.survey import Survey
 from channel_gp_ros.channel.threads import one_thread
-from channel_gp_ros.channel.trend import MAX_RADIOS
-from channel_gp_ros.channel.ugp import UgpFit, prior_model
-from channel_gp_ros.channel.walls import Walls
+from channel_gp_ros.channel.ugp.fitting import UgpFit, prior_model
+from channel_gp_ros.channel.ugp.survey import Survey
+from channel_gp_ros.channel.ugp.walls import Walls
 from channel_gp_ros.progress import no_progress
 
 _RELEARN_SHARE = 0.3

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from channel_gp_ros.channel import states
+from channel_gp_ros.channel.gp import states
 from channel_gp_ros.channel.methods import METHODS
 from channel_gp_ros.channel.model import ChannelModel, ChannelParameters, ModelInfo, State
-from channel_gp_ros.channel.wall_losses import WalledModel
+from channel_gp_ros.channel.ugp.wall_losses import WalledModel
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.atomic import replacing
 

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Places
-from channel_gp_ros.channel.walls import Walls
+from channel_gp_ros.channel.ugp.walls import Walls
 
 _NEARBY_REPORTS = 6
 _MOST_REPORTS = 400

@@ -11,7 +11,7 @@ from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
 from channel_gp_ros.arrays import Bools, Floats, Ints
-from channel_gp_ros.channel.walls import Walls
+from channel_gp_ros.channel.ugp.walls import Walls
 from channel_gp_ros.errors import InputError
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1

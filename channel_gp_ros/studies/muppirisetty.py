@@ -9,10 +9,10 @@ import numpy as np
 from scipy.stats import norm
 
 from channel_gp_ros.arrays import Floats
+from channel_gp_ros.channel.gp.path_loss import log_distance
 from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.channel.model import Prediction
 from channel_gp_ros.channel.papers.polynomial_mean import polynomial_log_distance_db
-from channel_gp_ros.channel.path_loss import log_distance
 from channel_gp_ros.planning.rate import allocate_rate, delivery, supported_rate
 from channel_gp_ros.studies.line_world import (
     NOISE_FLOOR_DBM,

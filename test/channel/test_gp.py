@@ -9,12 +9,12 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, WhiteKernel
 
 from channel_gp_ros import Links, Places, Readings, fit, open_site, random_survey
-from channel_gp_ros.channel.gp import GaussianProcessModel
-from channel_gp_ros.channel.kernels import Ends, KernelTerm, LinkKernel
-from channel_gp_ros.channel.merging import merge
-from channel_gp_ros.channel.path_loss import log_distance
-from channel_gp_ros.channel.process import Process
-from channel_gp_ros.channel.solvers import MAX_EXACT
+from channel_gp_ros.channel.gp.kernels import Ends, KernelTerm, LinkKernel
+from channel_gp_ros.channel.gp.merging import merge
+from channel_gp_ros.channel.gp.path_loss import log_distance
+from channel_gp_ros.channel.gp.posterior import GaussianProcessModel
+from channel_gp_ros.channel.gp.process import Process
+from channel_gp_ros.channel.gp.solvers import MAX_EXACT
 
 
 def campaign(count):

@@ -3,7 +3,7 @@ import pytest
 from channel_cases import sample_positions, uncertain_links, uncertain_places
 
 from channel_gp_ros import Links, Places
-from channel_gp_ros.channel.kernels import (
+from channel_gp_ros.channel.gp.kernels import (
     Ends,
     KernelTerm,
     LinkKernel,

@@ -6,14 +6,14 @@ from channel_cases import uncertain_links
 from scipy.stats import multivariate_normal, norm
 
 from channel_gp_ros import Links, Places, Readings
-from channel_gp_ros.channel.beliefs import first_guess
-from channel_gp_ros.channel.blocks import Cavity, nearby_links
-from channel_gp_ros.channel.evidence import first_evidence, judge
-from channel_gp_ros.channel.kernels import Ends
-from channel_gp_ros.channel.learning import learning_blocks, with_values
-from channel_gp_ros.channel.likelihood import BlockLikelihood
-from channel_gp_ros.channel.merging import merge
-from channel_gp_ros.channel.path_loss import log_distance
+from channel_gp_ros.channel.gp.blocks import Cavity, nearby_links
+from channel_gp_ros.channel.gp.kernels import Ends
+from channel_gp_ros.channel.gp.merging import merge
+from channel_gp_ros.channel.gp.path_loss import log_distance
+from channel_gp_ros.channel.ugp.beliefs import first_guess
+from channel_gp_ros.channel.ugp.evidence import first_evidence, judge
+from channel_gp_ros.channel.ugp.learning import learning_blocks, with_values
+from channel_gp_ros.channel.ugp.likelihood import BlockLikelihood
 
 
 def test_gradient_matches_finite_differences_of_the_dense_density():

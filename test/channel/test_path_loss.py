@@ -4,7 +4,7 @@ from channel_cases import sample_positions, uncertain_links
 from scipy.special import exp1
 
 from channel_gp_ros import Links, Places
-from channel_gp_ros.channel.path_loss import log_distance, pairwise_log_distance
+from channel_gp_ros.channel.gp.path_loss import log_distance, pairwise_log_distance
 
 
 def test_moments_match_monte_carlo_for_ellipses_and_heights():

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from channel_gp_ros import Links, Places, Readings, open_site, random_survey
-from channel_gp_ros.channel.merging import merge
-from channel_gp_ros.channel.survey import MAX_SURVEYED_PLACES, Survey, surveyed_places
+from channel_gp_ros.channel.gp.merging import merge
+from channel_gp_ros.channel.ugp.survey import MAX_SURVEYED_PLACES, Survey, surveyed_places
 
 
 def parked(rssi_dbm, time_s=np.nan, below_floor=False, **rx):

@@ -3,9 +3,9 @@ import pytest
 
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.channel.online import OnlineLearner
-from channel_gp_ros.channel.survey import Survey
-from channel_gp_ros.channel.wall_losses import WallLosses
-from channel_gp_ros.channel.walls import MAX_PANELS, Walls
+from channel_gp_ros.channel.ugp.survey import Survey
+from channel_gp_ros.channel.ugp.wall_losses import WallLosses
+from channel_gp_ros.channel.ugp.walls import MAX_PANELS, Walls
 from channel_gp_ros.formats.model_file import model_from_bytes, model_to_bytes
 from channel_gp_ros.sim.floor_plan import FloorPlan, Wall
 

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from channel_gp_ros.arrays import Floats
-from channel_gp_ros.channel.blocks import invert
+from channel_gp_ros.channel.gp.blocks import invert
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.channel.model import Prediction, State
 from channel_gp_ros.channel.papers.bisquare import TREND_TERMS, BisquareBasis, Design

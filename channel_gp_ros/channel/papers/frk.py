@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from channel_gp_ros.arrays import Ints
-from channel_gp_ros.channel import states
+from channel_gp_ros.channel.gp import states
+from channel_gp_ros.channel.gp.merging import hash_columns
+from channel_gp_ros.channel.gp.path_loss import log_distance
 from channel_gp_ros.channel.links import Links, Places, Readings
-from channel_gp_ros.channel.merging import hash_columns
 from channel_gp_ros.channel.model import (
     ChannelModel,
     ChannelParameters,
@@ -22,9 +23,8 @@ from channel_gp_ros.channel.papers.bisquare import BisquareBasis
 from channel_gp_ros.channel.papers.coverage_map import CoverageMap
 from channel_gp_ros.channel.papers.saem import StationReadings, calibrate
 from channel_gp_ros.channel.papers.stations import attach, far_ends, find_stations
-from channel_gp_ros.channel.path_loss import log_distance
 from channel_gp_ros.channel.settings import FitSettings
-from channel_gp_ros.channel.survey import surveyed_places
+from channel_gp_ros.channel.ugp.survey import surveyed_places
 from channel_gp_ros.progress import Progress, no_progress
 
 RANK = 255

@@ -7,20 +7,20 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from channel_gp_ros.channel.gp import GaussianProcessModel
-from channel_gp_ros.channel.kernels import KernelTerm, LinkKernel, Shape
+from channel_gp_ros.channel.gp.kernels import KernelTerm, LinkKernel, Shape
+from channel_gp_ros.channel.gp.merging import Groups
+from channel_gp_ros.channel.gp.posterior import GaussianProcessModel
+from channel_gp_ros.channel.gp.process import Process
+from channel_gp_ros.channel.gp.solvers import MAX_EXACT
 from channel_gp_ros.channel.links import Readings
-from channel_gp_ros.channel.merging import Groups
 from channel_gp_ros.channel.model import ChannelParameters, ModelInfo
 from channel_gp_ros.channel.papers import procedures
 from channel_gp_ros.channel.papers.likelihood import LEAST_NOISE_SHARE, Shadowing, TrendPrior
 from channel_gp_ros.channel.papers.moment_matching import MomentMatchedModel
 from channel_gp_ros.channel.papers.monte_carlo import MonteCarloModel
 from channel_gp_ros.channel.papers.procedures import Hyperparameters, Training
-from channel_gp_ros.channel.process import Process
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
-from channel_gp_ros.channel.solvers import MAX_EXACT
-from channel_gp_ros.channel.survey import Survey, surveyed_places
+from channel_gp_ros.channel.ugp.survey import Survey, surveyed_places
 from channel_gp_ros.progress import Progress, no_progress
 
 _SAME_PLACE_M = 0.01

@@ -11,9 +11,9 @@ from scipy.linalg import blas, lapack
 from scipy.special import logsumexp, softmax
 
 from channel_gp_ros.arrays import Floats, Ints
-from channel_gp_ros.channel.kernels import Ends, LinkSeparation, Separation, Shape
+from channel_gp_ros.channel.gp.kernels import Ends, LinkSeparation, Separation, Shape
+from channel_gp_ros.channel.gp.path_loss import log_distance
 from channel_gp_ros.channel.links import Links
-from channel_gp_ros.channel.path_loss import log_distance
 from channel_gp_ros.channel.settings import PathLossPrior
 
 LEAST_NOISE_SHARE = 2e-5

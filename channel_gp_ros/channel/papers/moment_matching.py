@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from channel_gp_ros.arrays import Floats
-from channel_gp_ros.channel.blocks import invert
-from channel_gp_ros.channel.gp import GaussianProcessModel
-from channel_gp_ros.channel.kernels import Ends, Separation, pack
+from channel_gp_ros.channel.gp.blocks import invert
+from channel_gp_ros.channel.gp.kernels import Ends, Separation, pack
+from channel_gp_ros.channel.gp.path_loss import log_distance
+from channel_gp_ros.channel.gp.posterior import GaussianProcessModel
+from channel_gp_ros.channel.gp.solvers import MAX_EXACT
 from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.channel.model import Prediction
 from channel_gp_ros.channel.papers.monte_carlo import MonteCarloModel
 from channel_gp_ros.channel.papers.position_draws import is_uncertain
-from channel_gp_ros.channel.path_loss import log_distance
-from channel_gp_ros.channel.solvers import MAX_EXACT
 
 _NEGLIGIBLE = 1e-7  # mean squared correlation with the test link
 _MOST_TERMS = 400  # the closed form costs their square, and beyond this sampling is quicker

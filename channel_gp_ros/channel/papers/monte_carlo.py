@@ -7,8 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from channel_gp_ros.channel.gp import GaussianProcessModel, fit_trend
-from channel_gp_ros.channel.kernels import LinkKernel
+from channel_gp_ros.channel.gp.kernels import LinkKernel
+from channel_gp_ros.channel.gp.path_loss import log_distance
+from channel_gp_ros.channel.gp.posterior import GaussianProcessModel, fit_trend
+from channel_gp_ros.channel.gp.solvers import Observations
 from channel_gp_ros.channel.links import Links
 from channel_gp_ros.channel.model import Prediction
 from channel_gp_ros.channel.papers.position_draws import (
@@ -17,8 +19,6 @@ from channel_gp_ros.channel.papers.position_draws import (
     even_normal_points,
     is_uncertain,
 )
-from channel_gp_ros.channel.path_loss import log_distance
-from channel_gp_ros.channel.solvers import Observations
 
 _TEST_DRAWS = 64
 _TRAINING_DRAWS = (12, _TEST_DRAWS)  # the fewest and the most

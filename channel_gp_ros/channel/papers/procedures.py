@@ -11,8 +11,9 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from channel_gp_ros.arrays import Floats, Ints
-from channel_gp_ros.channel.blocks import nearby_links
-from channel_gp_ros.channel.kernels import Shape
+from channel_gp_ros.channel.gp.blocks import nearby_links
+from channel_gp_ros.channel.gp.kernels import Shape
+from channel_gp_ros.channel.gp.path_loss import MIN_DISTANCE_M, log_distance
 from channel_gp_ros.channel.links import Links
 from channel_gp_ros.channel.papers.likelihood import (
     Likelihood,
@@ -21,7 +22,6 @@ from channel_gp_ros.channel.papers.likelihood import (
     regression_columns,
 )
 from channel_gp_ros.channel.papers.position_draws import drawn_links, is_uncertain
-from channel_gp_ros.channel.path_loss import MIN_DISTANCE_M, log_distance
 from channel_gp_ros.progress import Progress
 
 _LIKELIHOOD_DRAWS = 50  # M; Muppirisetty et al. use 300

@@ -16,7 +16,7 @@ from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from channel_gp_ros.arrays import Floats
-from channel_gp_ros.channel.blocks import invert
+from channel_gp_ros.channel.gp.blocks import invert
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.channel.papers.bisquare import TREND_TERMS, BisquareBasis, Design
 from channel_gp_ros.channel.papers.likelihood import TrendPrior

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.channel.model import ChannelModel
-from channel_gp_ros.channel.wall_losses import WalledModel
+from channel_gp_ros.channel.ugp.wall_losses import WalledModel
 from channel_gp_ros.cli.plots.canvas import (
     BLUE,
     GREY,

@@ -10,7 +10,7 @@ import numpy as np
 
 from channel_gp_ros.channel.evaluation import Scores
 from channel_gp_ros.channel.links import Readings
-from channel_gp_ros.channel.wall_losses import WalledModel
+from channel_gp_ros.channel.ugp.wall_losses import WalledModel
 from channel_gp_ros.cli.plan_text import link_rows, place_rows, verdict_rows
 from channel_gp_ros.cli.plots.campaign import accuracy_figure, path_loss_figure, survey_figure
 from channel_gp_ros.cli.plots.canvas import render

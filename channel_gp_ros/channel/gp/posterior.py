@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from channel_gp_ros.channel import states
-from channel_gp_ros.channel.blocks import Block, BlockSolution, Weights, nearby_links
-from channel_gp_ros.channel.kernels import Ends, central_origin_m
+from channel_gp_ros.channel.gp import states
+from channel_gp_ros.channel.gp.blocks import Block, BlockSolution, Weights, nearby_links
+from channel_gp_ros.channel.gp.kernels import Ends, central_origin_m
+from channel_gp_ros.channel.gp.merging import Groups
+from channel_gp_ros.channel.gp.path_loss import log_distance
+from channel_gp_ros.channel.gp.process import Process
+from channel_gp_ros.channel.gp.screening import screen
+from channel_gp_ros.channel.gp.solvers import MAX_EXACT, ExactSolver, LocalSolver, Observations
 from channel_gp_ros.channel.links import Links, Places
-from channel_gp_ros.channel.merging import Groups
 from channel_gp_ros.channel.model import ChannelModel, ModelInfo, Prediction, State
-from channel_gp_ros.channel.path_loss import log_distance
-from channel_gp_ros.channel.process import Process
-from channel_gp_ros.channel.screening import screen
-from channel_gp_ros.channel.solvers import MAX_EXACT, ExactSolver, LocalSolver, Observations
 from channel_gp_ros.progress import Progress, no_progress
 
 _LINKS_PER_BATCH = 1_000

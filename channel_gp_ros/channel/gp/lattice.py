@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel_gp_ros.arrays import Floats, Ints
-from channel_gp_ros.channel.kernels import Separation, pack
+from channel_gp_ros.channel.gp.kernels import Separation, pack
 from channel_gp_ros.channel.links import Links, Places
 
 BUMP_WIDTH = 0.85

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from channel_gp_ros.arrays import Bools, Floats
-from channel_gp_ros.channel.blocks import Cavity
-from channel_gp_ros.channel.merging import Groups
+from channel_gp_ros.channel.gp.blocks import Cavity
+from channel_gp_ros.channel.gp.merging import Groups
 
 WILD_GAP_DB = 20.0
 """Readings of one link and place that are closer than this are never taken for wild."""

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from channel_gp_ros.arrays import Floats, Ints, Rows
-from channel_gp_ros.channel.blocks import Weights, inverse_root
-from channel_gp_ros.channel.kernels import Ends, LinkKernel, central_origin_m
+from channel_gp_ros.channel.gp.blocks import Weights, inverse_root
+from channel_gp_ros.channel.gp.kernels import Ends, LinkKernel, central_origin_m
+from channel_gp_ros.channel.gp.neighbours import LinkIndex
+from channel_gp_ros.channel.gp.path_loss import log_distance
+from channel_gp_ros.channel.gp.process import Process
 from channel_gp_ros.channel.links import Links
-from channel_gp_ros.channel.neighbours import LinkIndex
-from channel_gp_ros.channel.path_loss import log_distance
-from channel_gp_ros.channel.process import Process
 
 MAX_EXACT = 1_000
 NEIGHBOURS = 64

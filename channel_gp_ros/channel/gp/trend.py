@@ -24,9 +24,9 @@ import numpy as np
 from scipy import sparse
 
 from channel_gp_ros.arrays import Floats, Ints
-from channel_gp_ros.channel.lattice import BUMP_SQUARES, BUMP_WIDTH, Lattice, site_lattices
+from channel_gp_ros.channel.gp.lattice import BUMP_SQUARES, BUMP_WIDTH, Lattice, site_lattices
+from channel_gp_ros.channel.gp.path_loss import LogDistance, log_distance
 from channel_gp_ros.channel.links import Links, Places
-from channel_gp_ros.channel.path_loss import LogDistance, log_distance
 
 MAX_RADIOS = 300
 

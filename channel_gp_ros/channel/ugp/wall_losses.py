@@ -17,13 +17,13 @@ from scipy import linalg, sparse, special
 from scipy.spatial.distance import cdist
 
 from channel_gp_ros.arrays import Floats
-from channel_gp_ros.channel.gp import GaussianProcessModel
+from channel_gp_ros.channel.gp.merging import Groups, link_keys
+from channel_gp_ros.channel.gp.path_loss import log_distance
+from channel_gp_ros.channel.gp.posterior import GaussianProcessModel
 from channel_gp_ros.channel.links import Links, Places
-from channel_gp_ros.channel.merging import Groups, link_keys
 from channel_gp_ros.channel.model import ChannelModel, ModelInfo, Prediction, State
-from channel_gp_ros.channel.path_loss import log_distance
-from channel_gp_ros.channel.survey import Survey
-from channel_gp_ros.channel.walls import Walls
+from channel_gp_ros.channel.ugp.survey import Survey
+from channel_gp_ros.channel.ugp.walls import Walls
 from channel_gp_ros.progress import Progress, no_progress
 
 # Indoor walls take from about 2 dB (plasterboard) to 15 dB (concrete) at 2.4 GHz.

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from channel_gp_ros.arrays import Floats, Ints
-from channel_gp_ros.channel.links import Links, Places, Readings
-from channel_gp_ros.channel.merging import (
+from channel_gp_ros.channel.gp.merging import (
     SMALLEST_CELL_M,
     Groups,
     Keys,
@@ -16,6 +15,7 @@ from channel_gp_ros.channel.merging import (
     place_keys,
     weight_left,
 )
+from channel_gp_ros.channel.links import Links, Places, Readings
 
 MAX_GROUPS = 100_000
 MAX_SURVEYED_PLACES = 4_000

@@ -12,12 +12,12 @@ from dataclasses import replace
 import numpy as np
 
 from channel_gp_ros.arrays import Floats, Ints
-from channel_gp_ros.channel.beliefs import Belief
-from channel_gp_ros.channel.blocks import nearby_links
-from channel_gp_ros.channel.kernels import LinkKernel
-from channel_gp_ros.channel.likelihood import BlockLikelihood
+from channel_gp_ros.channel.gp.blocks import nearby_links
+from channel_gp_ros.channel.gp.kernels import LinkKernel
+from channel_gp_ros.channel.gp.process import Process
 from channel_gp_ros.channel.links import Links
-from channel_gp_ros.channel.process import Process
+from channel_gp_ros.channel.ugp.beliefs import Belief
+from channel_gp_ros.channel.ugp.likelihood import BlockLikelihood
 from channel_gp_ros.progress import Progress
 
 _MOST_STEPS = 12

@@ -10,8 +10,17 @@ from functools import cached_property
 import numpy as np
 
 from channel_gp_ros.arrays import Floats, Ints
-from channel_gp_ros.channel.blocks import Block, BlockSolution, Cavity
-from channel_gp_ros.channel.evidence import (
+from channel_gp_ros.channel.gp.blocks import Block, BlockSolution, Cavity
+from channel_gp_ros.channel.gp.kernels import (
+    Ends,
+    LinkKernel,
+    LinkSeparation,
+    central_origin_m,
+)
+from channel_gp_ros.channel.gp.merging import Groups
+from channel_gp_ros.channel.gp.path_loss import log_distance
+from channel_gp_ros.channel.gp.process import Process
+from channel_gp_ros.channel.ugp.evidence import (
     Evidence,
     first_evidence,
     has_settled,
@@ -19,15 +28,6 @@ from channel_gp_ros.channel.evidence import (
     judge,
     leave_one_out,
 )
-from channel_gp_ros.channel.kernels import (
-    Ends,
-    LinkKernel,
-    LinkSeparation,
-    central_origin_m,
-)
-from channel_gp_ros.channel.merging import Groups
-from channel_gp_ros.channel.path_loss import log_distance
-from channel_gp_ros.channel.process import Process
 
 _LOG_LENGTH_STEP = 0.01
 _MOST_REVISIONS = 8

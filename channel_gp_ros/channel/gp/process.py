@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel_gp_ros.arrays import Floats
-from channel_gp_ros.channel.kernels import Ends, LinkKernel
+from channel_gp_ros.channel.gp.kernels import Ends, LinkKernel
+from channel_gp_ros.channel.gp.merging import Groups
+from channel_gp_ros.channel.gp.path_loss import LogDistance
+from channel_gp_ros.channel.gp.trend import Basis, Features
 from channel_gp_ros.channel.links import Links
-from channel_gp_ros.channel.merging import Groups
-from channel_gp_ros.channel.path_loss import LogDistance
-from channel_gp_ros.channel.trend import Basis, Features
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,15 +10,15 @@ from __future__ import annotations
 import numpy as np
 
 from channel_gp_ros.arrays import Floats, Ints
-from channel_gp_ros.channel.blocks import Weights, inverse_root, split_evenly
-from channel_gp_ros.channel.kernels import Ends, Separation, pack
+from channel_gp_ros.channel.gp.blocks import Weights, inverse_root, split_evenly
+from channel_gp_ros.channel.gp.kernels import Ends, Separation, pack
+from channel_gp_ros.channel.gp.path_loss import LogDistance, pairwise_log_distance
+from channel_gp_ros.channel.gp.process import Process
+from channel_gp_ros.channel.gp.solvers import ExactSolver, LocalSolver, remaining_db2
+from channel_gp_ros.channel.gp.trend import elevation_sine
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.channel.model import Prediction
-from channel_gp_ros.channel.path_loss import LogDistance, pairwise_log_distance
-from channel_gp_ros.channel.process import Process
-from channel_gp_ros.channel.solvers import ExactSolver, LocalSolver, remaining_db2
 from channel_gp_ros.channel.threads import one_thread
-from channel_gp_ros.channel.trend import elevation_sine
 from channel_gp_ros.progress import Progress
 
 _TILE_SIZE = 64

@@ -6,12 +6,12 @@ from dataclasses import asdict
 
 import numpy as np
 
-from channel_gp_ros.channel.kernels import KernelTerm, LinkKernel, pack
-from channel_gp_ros.channel.lattice import Lattice
+from channel_gp_ros.channel.gp.kernels import KernelTerm, LinkKernel, pack
+from channel_gp_ros.channel.gp.lattice import Lattice
+from channel_gp_ros.channel.gp.process import Process
+from channel_gp_ros.channel.gp.trend import Basis
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.channel.model import State
-from channel_gp_ros.channel.process import Process
-from channel_gp_ros.channel.trend import Basis
 
 
 def of_places(places: Places) -> State:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from channel_gp_ros.channel.evidence import WILD_GAP_DB
-from channel_gp_ros.channel.kernels import KernelTerm, LinkKernel
-from channel_gp_ros.channel.merging import Groups
-from channel_gp_ros.channel.path_loss import log_distance
-from channel_gp_ros.channel.process import Process
+from channel_gp_ros.channel.gp.kernels import KernelTerm, LinkKernel
+from channel_gp_ros.channel.gp.merging import Groups
+from channel_gp_ros.channel.gp.path_loss import log_distance
+from channel_gp_ros.channel.gp.process import Process
+from channel_gp_ros.channel.gp.trend import Basis
 from channel_gp_ros.channel.settings import PathLossPrior
-from channel_gp_ros.channel.trend import Basis
+from channel_gp_ros.channel.ugp.evidence import WILD_GAP_DB
 
 _USUAL_EXPONENT = 2.5
 _USUAL_SPREAD_DB = 6.0

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from channel_gp_ros.channel.blocks import Weights
+from channel_gp_ros.channel.gp.blocks import Weights
+from channel_gp_ros.channel.gp.path_loss import log_distance
+from channel_gp_ros.channel.gp.process import Process
 from channel_gp_ros.channel.links import Links
 from channel_gp_ros.channel.model import ChannelParameters
-from channel_gp_ros.channel.path_loss import log_distance
-from channel_gp_ros.channel.process import Process
 
 _MOST_LINKS = 5_000
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from channel_gp_ros.arrays import Floats, Ints
-from channel_gp_ros.channel.kernels import Ends
-from channel_gp_ros.channel.merging import hash_columns
+from channel_gp_ros.channel.gp.kernels import Ends
+from channel_gp_ros.channel.gp.merging import hash_columns
 
 _CELLS_IN_LENGTHS = (1 / 8, 1 / 2)
 _LEAST_THINNING = 1.7

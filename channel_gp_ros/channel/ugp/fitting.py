@@ -7,23 +7,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from channel_gp_ros.arrays import Floats
-from channel_gp_ros.channel.beliefs import first_guess, prior_process
-from channel_gp_ros.channel.blocks import Cavity, nearby_links
-from channel_gp_ros.channel.description import describe
-from channel_gp_ros.channel.evidence import Evidence, judge
-from channel_gp_ros.channel.gp import GaussianProcessModel, fit_trend
-from channel_gp_ros.channel.learning import learn, learning_blocks
-from channel_gp_ros.channel.likelihood import BlockLikelihood
+from channel_gp_ros.channel.gp.blocks import Cavity, nearby_links
+from channel_gp_ros.channel.gp.merging import Groups
+from channel_gp_ros.channel.gp.path_loss import log_distance
+from channel_gp_ros.channel.gp.posterior import GaussianProcessModel, fit_trend
+from channel_gp_ros.channel.gp.process import Process
+from channel_gp_ros.channel.gp.solvers import Observations
 from channel_gp_ros.channel.links import Readings
-from channel_gp_ros.channel.merging import Groups
 from channel_gp_ros.channel.model import ChannelModel, ModelInfo
-from channel_gp_ros.channel.path_loss import log_distance
-from channel_gp_ros.channel.process import Process
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
-from channel_gp_ros.channel.solvers import Observations
-from channel_gp_ros.channel.survey import Survey, surveyed_places
-from channel_gp_ros.channel.wall_losses import WalledModel, WallLosses
-from channel_gp_ros.channel.walls import Walls
+from channel_gp_ros.channel.ugp.beliefs import first_guess, prior_process
+from channel_gp_ros.channel.ugp.description import describe
+from channel_gp_ros.channel.ugp.evidence import Evidence, judge
+from channel_gp_ros.channel.ugp.learning import learn, learning_blocks
+from channel_gp_ros.channel.ugp.likelihood import BlockLikelihood
+from channel_gp_ros.channel.ugp.survey import Survey, surveyed_places
+from channel_gp_ros.channel.ugp.wall_losses import WalledModel, WallLosses
+from channel_gp_ros.channel.ugp.walls import Walls
 from channel_gp_ros.progress import Progress, no_progress
 
 METHOD = "ugp"

@@ -1,0 +1,1 @@
+"""What all the Gaussian processes share: kernels, trend, solvers and screening."""

@@ -1,0 +1,1 @@
+"""`ugp`, the default method: evidence, priors, learning and walls."""
