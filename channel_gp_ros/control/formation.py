@@ -29,7 +29,7 @@ Point = tuple[float, float]
 AVOIDED_RADIUS_M = 1.5
 
 _CANDIDATES = 400  # about; a coarser grid than offline, for replanning on the move
-_NEARBY_M = 12.0
+_NEARBY_M, _NEARBY_SPACING_M = 12.0, 4.0
 _LEAST_LOG_GAIN = 0.1  # where a link is dead, more power changes nothing, and neither should noise
 
 
@@ -185,9 +185,7 @@ class Round:
     def _best_plan(self, standing: list[Point], nearby: bool) -> Plan:
         settings, candidates = self.plan_settings, self.ends[:0]
         if self.relays_m:
-            grid = self.candidates
-            if nearby:
-                grid = grid[self.travel_m(grid.xy_m).min(axis=0) <= _NEARBY_M]
+            grid = self._nearby_candidates() if nearby else self.candidates
             candidates = Places.concatenate([self._relay_places(standing), grid])
         if settings.target_ber is not None:
             # Aiming above the target keeps noise from tipping the choice back and forth.
@@ -195,6 +193,21 @@ class Round:
             settings = replace(settings, noise_floor_dbm=raised_dbm)
         problem = Problem.of(self._guide, self._ends_ahead, candidates, settings)
         return solve(problem, len(self.relays_m), or_fewer=True, effort=HURRIED)
+
+    def _nearby_candidates(self) -> Places:
+        """Those a short drive away, from a finer grid where a large site's is too coarse."""
+        surveyed, settings = self.model.info.surveyed, self.plan_settings
+        bounds_m = workspace.bounds_of(surveyed, self._robots_m, settings, self._occupancy)
+        spacing_m = workspace.default_resolution(bounds_m, self._occupancy, _CANDIDATES)
+        if settings.resolution_m is None and spacing_m > _NEARBY_SPACING_M:
+            grid = workspace.finer_places(
+                self.starts_m, _NEARBY_M, _NEARBY_SPACING_M, surveyed, self._robots_m,
+                settings=settings, occupancy=self._occupancy,
+            )  # fmt: skip
+            grid = grid[~self._is_avoided(grid.xy_m)]
+        else:
+            grid = self.candidates
+        return grid[self.travel_m(grid.xy_m).min(axis=0) <= _NEARBY_M]
 
     def _with_fewest_moves(self, best: Formation, standing: Mapping[str, Point]) -> Formation:
         """Leave each relay its standing goal where its move would add next to nothing."""

@@ -15,7 +15,6 @@ from channel_gp_ros.progress import Progress, no_progress
 MAX_CANDIDATES = 11_000
 MAX_DESTINATIONS = 6
 
-_SEARCH_STEPS = 10_000
 _MOST_MARGIN_DB = 6.0
 _LOG_RANGE = 70.0  # costs within e^±70 of the worst link can be added in float32
 
@@ -26,10 +25,11 @@ class Effort(NamedTuple):
     tolerance: float  # it ends once no tree can be better by more than this share of the cost
     first_batch: int  # links; each round predicts twice as many as the last
     rounds: int
+    steps: int  # of the search for a tree in which all relays keep apart
 
 
-THOROUGH = Effort(tolerance=1e-3, first_batch=128, rounds=8)
-HURRIED = Effort(tolerance=0.2, first_batch=24, rounds=1)
+THOROUGH = Effort(tolerance=1e-3, first_batch=128, rounds=8, steps=10_000)
+HURRIED = Effort(tolerance=0.2, first_batch=24, rounds=1, steps=150)
 """For a team on the move, whose model will have changed by the next plan."""
 
 
@@ -69,7 +69,7 @@ class ExhaustiveSearch:
 
     def best_tree(self, relay_count: int) -> tuple[Tree, bool]:
         """The best tree, and whether the search ruled out all others."""
-        nodes, (tolerance, first_batch, rounds) = self._all_nodes, self._effort
+        nodes, (tolerance, first_batch, rounds, _) = self._all_nodes, self._effort
         hoped = self._solve(self._costs, nodes, self._problem.any_tree(relay_count))
         if self._margin_db is None:
             self._calibrate(hoped)
@@ -78,8 +78,9 @@ class ExhaustiveSearch:
             self._progress("checking the best links", done / (rounds + 1))
             self._predict(*nodes[hoped.tree].T)
             best = self._best_predicted(nodes[hoped.tree])
-            to_beat = float(self._addable(self._costs[tuple(best.T)], hoped.log_scale).sum())
-            gap = to_beat - float(hoped.costs[tuple(hoped.tree.T)].sum())
+            addable = self._addable(self._costs[tuple(best.T)], hoped.log_scale)
+            to_beat = hoped.search.cost_of(best, addable)
+            gap = to_beat - hoped.search.cost_of(hoped.tree, hoped.costs[tuple(hoped.tree.T)])
             settled = gap <= tolerance * abs(to_beat)
             if settled or done == rounds:
                 break
@@ -88,6 +89,12 @@ class ExhaustiveSearch:
             hoped = self._solve(self._costs[np.ix_(nodes, nodes)], nodes, best)
         self._progress("checking the best links", 1.0)
         return best, settled and hoped.search.finished
+
+    def promising(self, tree: Tree) -> Ints:
+        """The candidates, in the order of the best trees of this size that each could be in."""
+        through = self._solve(self._costs, self._all_nodes, tree).search.cost_through_links()
+        candidates = self._problem.candidates
+        return candidates[np.argsort(through.min(axis=0)[candidates], kind="stable")]
 
     def _calibrate(self, screened: _Solution) -> None:
         """Measure by how many dB the screening underrates the links of the best trees."""
@@ -135,11 +142,11 @@ class ExhaustiveSearch:
         crowded = self._among(self._crowded, nodes)
         if self._problem.objective.logarithmic:
             worst_link = TreeSearch(costs, crowded, end_count, relay_count, bottleneck=True)
-            tree = worst_link.best_tree(tree, _SEARCH_STEPS // 10)
+            tree = worst_link.best_tree(tree, self._effort.steps // 10)
             log_scale = float(costs[tuple(tree.T)].max())
         addable = self._addable(costs, log_scale)
         search = TreeSearch(addable, crowded, end_count, relay_count)
-        return _Solution(search.best_tree(tree, _SEARCH_STEPS), search, addable, log_scale)
+        return _Solution(search.best_tree(tree, self._effort.steps), search, addable, log_scale)
 
     def _among(self, pairs: Bools, nodes: Ints) -> Bools:
         return pairs if nodes is self._all_nodes else pairs[np.ix_(nodes, nodes)]

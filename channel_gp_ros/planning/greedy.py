@@ -47,6 +47,11 @@ class GreedySearch:
         tree = np.array([(sender, node) for node, sender in self._trees[relay_count].items()])
         return tree, self._problem.end_count == 2 and relay_count <= int(self._predict_all)
 
+    def promising(self, tree: Tree) -> Ints:
+        """The candidates, in the order of how well each would serve as a chain's only relay."""
+        costs = np.array([self._screen(SOURCE, True), self._screen(tree[:, 1].min(), False)])
+        return self._problem.candidates[np.argsort(self._problem.objective.total(costs))]
+
     def _with_another_relay(self, parents: Parents) -> Parents:
         options = []
         for destination in range(1, self._problem.end_count):

@@ -23,6 +23,7 @@ ROBOT_RADIUS_M = 0.22
 _MOST_FREE_PERCENT = 25
 _LEAST_OCCUPIED_PERCENT = 65
 _NEIGHBOUR_STEPS = ((0, 1), (1, -1), (1, 0), (1, 1))
+_SHIFTED = {0: np.s_[:, :], 1: np.s_[:-1, 1:], -1: np.s_[1:, :-1]}  # cells, and those a step on
 _PATCH_M = 0.5
 _NO_NODE = -1
 _DISTANCES_PER_BATCH = 500_000
@@ -227,21 +228,25 @@ class _Graph:
 
     def __init__(self, occupancy: OccupancyMap, node_at: Ints, drivable: Bools) -> None:
         self._map, self.node_at = occupancy, node_at
-        rows, columns = np.divmod(np.flatnonzero(node_at != _NO_NODE), node_at.shape[1])
-        nodes = node_at[rows, columns].astype(int)
-        middles = (np.bincount(nodes, each) / np.bincount(nodes) for each in (rows, columns))
-        self.xy_m = occupancy.centre_of(*middles)
+        used = node_at != _NO_NODE
+        rows, columns = np.nonzero(used)
+        nodes = node_at[used].astype(int)
+        sizes = np.bincount(nodes)
+        self.xy_m = occupancy.centre_of(*(np.bincount(nodes, at) / sizes for at in (rows, columns)))
 
+        box = np.s_[rows[0] : rows[-1] + 1, columns.min() : columns.max() + 1]
+        node_at, drivable = node_at[box], drivable[box]
         count, pairs = len(self.xy_m), []
         for up, right in _NEIGHBOUR_STEPS:
-            next_rows = np.minimum(rows + up, node_at.shape[0] - 1)
-            next_columns = np.clip(columns + right, 0, node_at.shape[1] - 1)
-            others = node_at[next_rows, next_columns]
+            (low, high), (here, there) = _SHIFTED[up], _SHIFTED[right]
+            own, others = node_at[low, here], node_at[high, there]
             # A diagonal step must not slip between two corners of a wall.
-            passable = drivable[next_rows, columns] | drivable[rows, next_columns]
-            joined = passable & (others != _NO_NODE) & (others != nodes)
-            pairs.append((np.minimum(nodes, others) * count + np.maximum(nodes, others))[joined])
-        tails, heads = np.divmod(np.unique(np.concatenate(pairs)), count)
+            passable = drivable[high, here] | drivable[low, there]
+            joined = passable & (own != others) & (own != _NO_NODE) & (others != _NO_NODE)
+            own, others = own[joined].astype(int), others[joined].astype(int)
+            pair = np.minimum(own, others) * count + np.maximum(own, others)
+            pairs.append(pair[np.diff(pair, prepend=-1) != 0])
+        tails, heads = np.divmod(_distinct(np.concatenate(pairs)), count)
         length_m = np.linalg.norm(self.xy_m[tails] - self.xy_m[heads], axis=1) + 1e-9
         one_way = sparse.csr_matrix((length_m, (tails, heads)), shape=(count, count))
         self._steps_m = one_way + one_way.T
@@ -276,6 +281,12 @@ class _Graph:
             while towards_goal[nodes[-1]] >= 0:
                 nodes.append(towards_goal[nodes[-1]])
         return paths
+
+
+def _distinct(numbers: Ints) -> Ints:
+    """As `np.unique`, which in recent NumPy hashes and is ten times slower on these."""
+    numbers = np.sort(numbers)
+    return numbers[np.diff(numbers, prepend=-1) != 0]
 
 
 def _points(xy_m: ArrayLike) -> Floats:

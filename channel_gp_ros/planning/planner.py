@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -10,13 +13,14 @@ from scipy.sparse import csgraph
 from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning import workspace
 from channel_gp_ros.planning.exhaustive import THOROUGH, Effort, ExhaustiveSearch
 from channel_gp_ros.planning.greedy import GreedySearch
 from channel_gp_ros.planning.objectives import LeastBer
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.predictor import Predictor
-from channel_gp_ros.planning.problem import NoRoomError, Problem
+from channel_gp_ros.planning.problem import NoRoomError, Problem, Tree, apart
 from channel_gp_ros.planning.settings import PlanSettings
 from channel_gp_ros.planning.workspace import candidate_places, relay_height_m
 from channel_gp_ros.progress import Progress, no_progress
@@ -25,6 +29,15 @@ MAX_RELAYS = 100
 
 _DEFAULTS = PlanSettings()
 _LEAST_LOG_COST = -700.0  # csgraph takes a cost that rounds to zero for a missing link
+_FINE_ENOUGH_M, _MOST_REFINEMENTS, _FINER_CANDIDATES = 1.0, 4, 1_400
+_REFINING = THOROUGH._replace(tolerance=0.01, rounds=4, steps=2_000)
+
+
+class _Found(NamedTuple):
+    plan: Plan
+    tree: Tree
+    problem: Problem
+    search: ExhaustiveSearch | GreedySearch
 
 
 def plan_relays(
@@ -54,7 +67,11 @@ def plan_relays(
 
     ends = Places.concatenate([source, destinations])
     candidates = candidate_places(surveyed, ends.xy_m, settings, occupancy) if relays else ends[:0]
-    return solve(Problem.of(model, ends, candidates, settings), int(relays), progress=progress)
+    problem = Problem.of(model, ends, candidates, settings)
+    found = _found(problem, int(relays), False, THOROUGH, progress)
+    if settings.resolution_m is None and settings.search == "exhaustive":
+        return _refined(found, int(relays), occupancy, progress)
+    return found.plan
 
 
 def solve(
@@ -69,6 +86,12 @@ def solve(
 
     `or_fewer` settles for as many relays as there is room for.
     """
+    return _found(problem, relay_count, or_fewer, effort, progress).plan
+
+
+def _found(
+    problem: Problem, relay_count: int, or_fewer: bool, effort: Effort, progress: Progress
+) -> _Found:
     has_target = problem.settings.target_ber is not None
     if not (has_target or or_fewer):
         problem.any_tree(relay_count)  # refuses the impossible before any link is scored
@@ -86,9 +109,44 @@ def solve(
             problem.model, problem.nodes, problem.end_count, tree, problem.settings, optimal
         )
         if plan.meets_target:
-            return plan
-        plans.append(plan)
-    return min(plans, key=lambda plan: (-(plan.probability or 0), plan.cost))
+            return _Found(plan, tree, problem, search)
+        plans.append(_Found(plan, tree, problem, search))
+    return min(plans, key=lambda found: (-(found.plan.probability or 0), found.plan.cost))
+
+
+def _refined(
+    found: _Found, relay_count: int, occupancy: OccupancyMap | None, progress: Progress
+) -> Plan:
+    """Search again on ever finer grids, round the places that could be in a good plan."""
+    model, settings = found.problem.model, found.problem.settings
+    surveyed, ends = model.info.surveyed, found.problem.nodes[: found.problem.end_count]
+    bounds_m = workspace.bounds_of(surveyed, ends.xy_m, settings, occupancy)
+    spacing_m = workspace.default_resolution(bounds_m, occupancy, workspace.DEFAULT_CANDIDATES)
+    optimal = found.plan.optimal
+    for _ in range(_MOST_REFINEMENTS):
+        if spacing_m <= _FINE_ENOUGH_M or not found.plan.relay_count:
+            break
+        coarse_m, spacing_m = spacing_m, workspace.round_spacing_m(max(spacing_m / 2.5, 1.0))
+        count = round(_FINER_CANDIDATES * (spacing_m / coarse_m) ** 2)
+        centres_m = found.problem.nodes.xy_m[found.search.promising(found.tree)[:count]]
+        finer = workspace.finer_places(
+            centres_m, coarse_m / 2, spacing_m, surveyed, ends.xy_m,
+            settings=settings, occupancy=occupancy,
+        )  # fmt: skip
+        held = found.plan.relays
+        candidates = Places.concatenate([held, apart(finer, held.xy_m, 0.0)])
+        problem = Problem.of(model, ends, candidates, settings)
+        again = _found(problem, relay_count, False, _REFINING, progress)
+        if _rank(again.plan) <= _rank(found.plan):
+            found = again
+    return replace(found.plan, optimal=optimal)
+
+
+def _rank(plan: Plan) -> tuple[float, ...]:
+    """The lower, the better."""
+    if plan.meets_target:
+        return 0, plan.relay_count, plan.cost
+    return 1, -(plan.probability or 0), plan.cost
 
 
 def best_route(model: Predictor, nodes: Places, settings: PlanSettings) -> list[int]:

@@ -99,6 +99,18 @@ class Problem:
         return np.array([*pairwise(chain), *((chain[-1], end) for end in range(1, self.end_count))])
 
 
+def streams_on(tree: Tree, end_count: int) -> Ints:
+    """For each link, the number of destinations beyond it."""
+    link_into = {receiver: link for link, receiver in enumerate(tree[:, 1].tolist())}
+    streams = np.zeros(len(tree), dtype=int)
+    for destination in range(1, end_count):
+        node = destination
+        while node != SOURCE:
+            streams[link_into[node]] += 1
+            node = int(tree[link_into[node], 0])
+    return streams
+
+
 def apart(places: Places, others_m: Floats, min_separation_m: float) -> Places:
     """The places that keep their distance from all the others."""
     return places[np.asarray(~too_close(places.xy_m, others_m, min_separation_m).any(axis=1))]

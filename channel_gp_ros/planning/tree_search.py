@@ -10,13 +10,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from channel_gp_ros.arrays import Bools, Floats, Ints
-from channel_gp_ros.planning.problem import SOURCE, Tree
+from channel_gp_ros.planning.problem import SOURCE, Tree, streams_on
 
 _TIE = 2e-6  # relative; float32 sums differ by this much with their order
 _VALUES_PER_CHUNK = 131_072
@@ -37,12 +37,16 @@ class Load(NamedTuple):
 
 _NOTHING = Load(0, 0)
 
+_Loads = tuple[Ints, Ints]
+"""Several loads, as an index into a table of (destinations, relays, node)."""
+
 
 class TreeSearch:
     """Search `costs[sender, receiver]`, in which inf forbids a link.
 
     `crowded` holds the pairs of nodes that cannot both be relays. With `bottleneck`, a tree
-    costs as much as its worst link instead of the sum.
+    costs as much as its worst link instead of the sum. With `per_stream`, a link counts once for
+    each destination beyond it.
     """
 
     def __init__(
@@ -51,8 +55,11 @@ class TreeSearch:
         crowded: Bools,
         end_count: int,
         relay_count: int,
+        *,
         bottleneck: bool = False,
+        per_stream: bool = False,
     ) -> None:
+        self._per_stream = per_stream
         self._costs, self._crowded, self._end_count = costs, crowded, end_count
         self._join: Callable[..., Floats] = np.maximum if bottleneck else np.add
         self._no_cost = -math.inf if bottleneck else 0.0
@@ -63,9 +70,8 @@ class TreeSearch:
             for relays in range(relay_count + 1)
         ]
         # Least cost of a load below each node: in all, through one link, and past that link.
-        self._below = {_NOTHING: self._filled(self._no_cost)}
-        self._via_one_link: dict[Load, Floats] = {}
-        self._past_link: dict[Load, Floats] = {}
+        self._below, self._via_one_link, self._past_link = (self._table() for _ in range(3))
+        self._below[_NOTHING] = self._no_cost
         self._fill_tables()
         self._best: Tree = np.zeros((0, 2), dtype=int)
         self._bar = math.inf
@@ -76,10 +82,16 @@ class TreeSearch:
         """Whether `best_tree` ruled out every other tree."""
         return self._steps_left > 0
 
+    def cost_of(self, tree: Tree, link_costs: Floats) -> float:
+        """The cost of a tree whose links have these costs."""
+        if self._per_stream:
+            link_costs = link_costs * streams_on(tree, self._end_count)
+        return float(reduce(self._join, link_costs))
+
     def best_tree(self, known: Tree, steps: int) -> Tree:
         """The cheapest tree whose relays keep apart, as far as `steps` improve on `known`."""
-        self._keep(known, float(reduce(self._join, self._costs[tuple(known.T)])))
-        self._steps_left = steps
+        self._keep(known, self.cost_of(known, self._costs[tuple(known.T)]))
+        self._steps_left = steps + len(known)
         taken = np.zeros(len(self._costs), dtype=bool)
         self._descend([(SOURCE, self._whole)], [], self._no_cost, taken)
         return self._best
@@ -87,30 +99,29 @@ class TreeSearch:
     def cost_through_links(self) -> Floats:
         """For every link, a lower bound on the cost of the trees that use it."""
         through = np.full_like(self._costs, np.inf)
-        above = {load: self._filled(np.inf) for load in [_NOTHING, *self._loads]}
-        before_link = {load: self._filled(np.inf) for load in self._loads}
+        above, before_link = self._table(), self._table()
         above[self._whole][SOURCE] = self._no_cost
         for load in reversed(self._loads):
-            for first, rest in _splits(load):
-                _lower(before_link[first], self._join(above[load], self._below[rest]))
-                _lower(above[rest], self._join(above[load], self._via_one_link[first]))
-            arriving = self._spread(before_link[load], self._past_link[load], through)
+            firsts, rests = _splits(load)
+            with_rests = self._join(above[load], self._below[rests])
+            with_firsts = self._join(above[load], self._via_one_link[firsts])
+            before_link[firsts] = np.minimum(before_link[firsts], with_rests)
+            above[rests] = np.minimum(above[rests], with_firsts)
+            arriving = self._spread(load, before_link[load], through)
             for receivers, rest in self._receivers(load):
                 _lower(above[rest][receivers], arriving[receivers])
         return through
 
     def _fill_tables(self) -> None:
         for load in self._loads:
-            past_link = self._past_link[load] = self._filled(np.inf)
+            past_link = self._past_link[load]
             for receivers, rest in self._receivers(load):
                 past_link[receivers] = self._below[rest][receivers]
             senders = SOURCE + 1 if load == self._whole else len(self._costs)
-            self._via_one_link[load] = self._gather(past_link, senders)
-            options = (
-                self._join(self._via_one_link[first], self._below[rest])
-                for first, rest in _splits(load)
-            )
-            self._below[load] = reduce(np.minimum, options)
+            self._via_one_link[load] = self._gather(load, senders)
+            firsts, rests = _splits(load)
+            options = self._join(self._via_one_link[firsts], self._below[rests])
+            self._below[load] = options.min(axis=0)
 
     def _receivers(self, load: Load) -> Iterator[tuple[slice, Load]]:
         """The nodes that can head this load, and what is then left below them."""
@@ -121,20 +132,22 @@ class TreeSearch:
             if rest != load and _possible(rest):
                 yield slice(node, node + 1), rest
 
-    def _gather(self, past_link: Floats, sender_count: int) -> Floats:
+    def _gather(self, load: Load, sender_count: int) -> Floats:
         """For each sender, the least of a link's cost joined with what lies past it."""
-        least = self._filled(np.inf)
+        least, past_link = self._filled(np.inf), self._past_link[load]
         used = slice(0, _used_length(past_link))
         for rows in self._row_chunks(sender_count):
-            least[rows] = self._join(self._costs[rows, used], past_link[used]).min(axis=1)
+            costs = self._carrying(load, self._costs[rows, used])
+            least[rows] = self._join(costs, past_link[used]).min(axis=1)
         return least
 
-    def _spread(self, before_link: Floats, past_link: Floats, through: Floats) -> Floats:
+    def _spread(self, load: Load, before_link: Floats, through: Floats) -> Floats:
         """The least cost of arriving at each receiver; also lowers `through` on the way."""
-        least = self._filled(np.inf)
+        least, past_link = self._filled(np.inf), self._past_link[load]
         used = slice(0, _used_length(past_link))
         for rows in self._row_chunks(_used_length(before_link)):
-            arriving = self._join(before_link[rows, None], self._costs[rows, used])
+            costs = self._carrying(load, self._costs[rows, used])
+            arriving = self._join(before_link[rows, None], costs)
             _lower(least[used], arriving.min(axis=0))
             _lower(through[rows, used], self._join(arriving, past_link[used], out=arriving))
         return least
@@ -164,7 +177,7 @@ class TreeSearch:
             self._descend(
                 [*others, (sender, rest), (receiver, headed)],
                 [*links, (sender, receiver)],
-                float(self._join(cost, self._costs[sender, receiver])),
+                float(self._join(cost, self._carrying(first, self._costs[sender, receiver]))),
                 taken | self._crowded[receiver] if is_relay else taken,
             )
 
@@ -175,15 +188,25 @@ class TreeSearch:
         self, sender: int, load: Load, committed: float, taken: Bools
     ) -> Iterator[tuple[float, int, Load, Load]]:
         """The next link and the split of the load that goes with it, the most promising first."""
-        splits = list(_splits(load))
-        aside = np.array([self._join(committed, self._below[rest][sender]) for _, rest in splits])
-        onward = self._join(self._costs[sender], [self._past_link[first] for first, _ in splits])
-        bounds = self._join(onward, aside[:, None])
-        split_numbers, receivers = np.nonzero((bounds < self._bar) & ~taken)
-        open_bounds = bounds[split_numbers, receivers]
+        firsts, rests = _splits(load)
+        aside = self._join(committed, self._below[(*rests, sender)])
+        costs = self._costs[sender]
+        if self._per_stream:
+            costs = costs * np.array([[int(each).bit_count()] for each in firsts[0]])
+        bounds = self._join(self._join(costs, self._past_link[firsts]), aside[:, None])
+        splits, receivers = np.nonzero((bounds < self._bar) & ~taken)
+        open_bounds = bounds[splits, receivers]
         for option in np.argsort(open_bounds, kind="stable"):
-            first, rest = splits[split_numbers[option]]
+            first, rest = _load_at(firsts, splits[option]), _load_at(rests, splits[option])
             yield float(open_bounds[option]), int(receivers[option]), first, rest
+
+    def _carrying(self, load: Load, costs: Floats) -> Floats:
+        """What links cost with this load beyond them."""
+        return costs * load.destinations.bit_count() if self._per_stream else costs
+
+    def _table(self) -> Floats:
+        shape = self._whole.destinations + 1, self._whole.relays + 1, len(self._costs)
+        return np.full(shape, np.inf, dtype=self._costs.dtype)
 
     def _filled(self, value: float) -> Floats:
         return np.full(len(self._costs), value, dtype=self._costs.dtype)
@@ -198,15 +221,19 @@ def _possible(load: Load) -> bool:
     return bool(load.destinations) or not load.relays
 
 
-def _splits(load: Load) -> Iterator[tuple[Load, Load]]:
+@lru_cache(maxsize=8_192)
+def _splits(load: Load) -> tuple[_Loads, _Loads]:
     """Each way to part a load into the branch that holds its first destination, and the rest."""
-    lowest = load.destinations & -load.destinations
-    for branch in range(lowest, load.destinations + 1):
-        if branch & lowest and branch | load.destinations == load.destinations:
-            for relays in range(load.relays + 1):
-                rest = Load(load.destinations ^ branch, load.relays - relays)
-                if _possible(rest):
-                    yield Load(branch, relays), rest
+    branch, relays = np.indices((load.destinations + 1, load.relays + 1)).reshape(2, -1)
+    others, other_relays = load.destinations ^ branch, load.relays - relays
+    holds_first = branch & load.destinations & -load.destinations > 0
+    is_part = branch | load.destinations == load.destinations
+    kept = holds_first & is_part & ((others > 0) | (other_relays == 0))
+    return (branch[kept], relays[kept]), (others[kept], other_relays[kept])
+
+
+def _load_at(loads: _Loads, number: int) -> Load:
+    return Load(int(loads[0][number]), int(loads[1][number]))
 
 
 def _lower(values: Floats, others: Floats) -> None:

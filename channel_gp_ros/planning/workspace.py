@@ -34,7 +34,7 @@ def candidate_places(
     `robots_m` are the team's positions, which default bounds also cover.
     """
     bounds_m = bounds_of(surveyed, robots_m, settings, occupancy)
-    resolution_m = settings.resolution_m or _default_resolution(bounds_m, occupancy, default_count)
+    resolution_m = settings.resolution_m or default_resolution(bounds_m, occupancy, default_count)
     if settings.bounds_m is None:
         bounds_m = _snapped_inwards(bounds_m, resolution_m)
     xy_m = _grid(bounds_m, resolution_m)
@@ -45,6 +45,30 @@ def candidate_places(
                 f"no candidate is free, reachable and {settings.clearance_m:g} m clear of walls: "
                 "check that the map and the bounds share a frame, or lower clearance or resolution"
             )
+    return relay_places(xy_m, surveyed, settings)
+
+
+def finer_places(
+    centres_m: Floats,
+    reach_m: float,
+    resolution_m: float,
+    surveyed: Places,
+    robots_m: Floats,
+    *,
+    settings: PlanSettings,
+    occupancy: OccupancyMap | None,
+) -> Places:
+    """The candidates of a finer grid that lie within a square round any of the centres."""
+    bounds_m = bounds_of(surveyed, robots_m, settings, occupancy)
+    corner_m = (settings.bounds_m or _snapped_inwards(bounds_m, resolution_m))[:2]
+    side = math.ceil(reach_m / resolution_m)
+    offsets = np.indices((2 * side + 1,) * 2).reshape(2, -1).T - side
+    steps = np.round((centres_m - corner_m) / resolution_m)[:, None] + offsets
+    near = (np.abs(corner_m + steps * resolution_m - centres_m[:, None]) <= reach_m).all(axis=2)
+    xy_m = np.round(corner_m + np.unique(steps[near], axis=0) * resolution_m, 9) + 0.0
+    xy_m = xy_m[((xy_m >= bounds_m[:2]) & (xy_m <= bounds_m[2:])).all(axis=1)]
+    if occupancy is not None:
+        xy_m = xy_m[is_open(xy_m, robots_m, occupancy, settings)]
     return relay_places(xy_m, surveyed, settings)
 
 
@@ -99,16 +123,20 @@ def bounds_of(
     return xmin, ymin, xmax, ymax
 
 
-def _default_resolution(bounds_m: Bounds, occupancy: OccupancyMap | None, count: int) -> float:
+def default_resolution(bounds_m: Bounds, occupancy: OccupancyMap | None, count: int) -> float:
     """The finest round spacing that gives no more than about `count` candidates."""
     width_m, depth_m = bounds_m[2] - bounds_m[0], bounds_m[3] - bounds_m[1]
     area_m2 = width_m * depth_m
     finest_m = max(math.sqrt(area_m2 / MAX_GRID_POINTS) * 2, max(width_m, depth_m) / count, 0.25)
     if occupancy is not None:
         area_m2 = min(area_m2, float(occupancy.free.sum()) * occupancy.resolution_m**2)
-    finest_m = max(finest_m, math.sqrt(area_m2 / count))
+    return round_spacing_m(max(finest_m, math.sqrt(area_m2 / count)))
+
+
+def round_spacing_m(least_m: float) -> float:
+    """The finest round spacing that is at least this."""
     round_m = (step * 10.0**power for power in itertools.count(-1) for step in _ROUND_STEPS)
-    return next(spacing for spacing in round_m if spacing >= finest_m)
+    return next(spacing for spacing in round_m if spacing >= least_m)
 
 
 def _snapped_inwards(bounds_m: Bounds, resolution_m: float) -> Bounds:

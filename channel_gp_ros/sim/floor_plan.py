@@ -17,6 +17,7 @@ Point = tuple[float, float]
 
 WALL_THICKNESS_M = 0.3
 _MAP_RESOLUTION_M = 0.25
+_LINKS_PER_BATCH = 500
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,8 @@ class Wall:
 
     def is_crossed(self, tx_xy_m: Floats, rx_xy_m: Floats) -> Bools:
         """Tell which straight lines from tx to rx pass through the wall."""
-        (tx_along, tx_across), (rx_along, rx_across) = self._local(tx_xy_m), self._local(rx_xy_m)
-        # The line meets the wall's axis at this over (tx_across − rx_across) from the centre.
-        meeting = tx_across * rx_along - rx_across * tx_along
-        return np.asarray(
-            ((tx_across > 0) != (rx_across > 0))
-            & (np.abs(meeting) <= np.abs(tx_across - rx_across) * self.length_m / 2)
-        )
+        ends_m = np.stack(np.broadcast_arrays(tx_xy_m, rx_xy_m))
+        return _crosses(*self._local(ends_m), self.length_m / 2)
 
     def clearance_m(self, xy_m: Floats) -> Floats:
         """Distance from each place to the wall's surface; 0 inside it."""
@@ -59,6 +55,14 @@ class Wall:
         cos, sin = np.subtract(self.end_m, self.start_m) / self.length_m
         x, y = xy_m[..., 0] - self.centre_m[0], xy_m[..., 1] - self.centre_m[1]
         return cos * x + sin * y, cos * y - sin * x
+
+
+def _crosses(along: Floats, across: Floats, half_length_m: Floats | float) -> Bools:
+    """Whether lines pass through a wall, from their two ends (first axis) in the wall's frame."""
+    # A line meets the wall's axis at this over (across[0] − across[1]) from the centre.
+    meeting = across[0] * along[1] - across[1] * along[0]
+    within = np.abs(meeting) <= np.abs(across[0] - across[1]) * half_length_m
+    return np.asarray(((across[0] > 0) != (across[1] > 0)) & within)
 
 
 def walls_on(loss_db: float, *lines: list[Point]) -> tuple[Wall, ...]:
@@ -75,10 +79,24 @@ class FloorPlan:
 
     def wall_loss_db(self, tx_xy_m: Floats, rx_xy_m: Floats) -> Floats:
         """The summed loss of the walls on each straight line (the multi-wall model)."""
-        loss_db = np.zeros(np.broadcast_shapes(tx_xy_m.shape, rx_xy_m.shape)[:-1])
-        for wall in self.walls:
-            loss_db += wall.loss_db * wall.is_crossed(tx_xy_m, rx_xy_m)
-        return loss_db
+        tx, rx = np.broadcast_arrays(tx_xy_m, rx_xy_m)
+        ends, loss_db = np.stack([tx, rx]).reshape(2, -1, 2), np.zeros(tx.size // 2)
+        axes, centres_m, half_m, wall_db = self._frames
+        for start in range(0, len(loss_db), _LINKS_PER_BATCH):
+            rows = slice(start, start + _LINKS_PER_BATCH)
+            along, across = (ends[:, rows] @ axes[i] - centres_m[i] for i in (0, 1))
+            loss_db[rows] = _crosses(along, across, half_m) @ wall_db
+        return loss_db.reshape(tx.shape[:-1])
+
+    @cached_property
+    def _frames(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The walls' two axes (2, 2, W), their centres on those, half lengths and losses."""
+        ends_m = np.reshape([(wall.start_m, wall.end_m) for wall in self.walls], (-1, 2, 2))
+        length_m = np.array([wall.length_m for wall in self.walls])
+        cos, sin = (ends_m[:, 1] - ends_m[:, 0]).T / length_m
+        axes = np.array([[cos, sin], [-sin, cos]])
+        centres_m = (axes * ends_m.mean(axis=1).T).sum(axis=1)
+        return axes, centres_m, length_m / 2, np.array([wall.loss_db for wall in self.walls])
 
     def clearance_m(self, xy_m: Floats) -> Floats:
         """Distance from each place to the nearest wall."""

@@ -201,3 +201,17 @@ def test_too_large_a_grid_is_refused_before_any_prediction(rugged_model, resolut
 def test_nonsense_is_refused(rugged_model, source, destination, relays):
     with pytest.raises(InputError):
         plan_relays(rugged_model(), source, destination, relays, GRID)
+
+
+@pytest.mark.parametrize("relays", [1, 3])
+def test_the_default_grid_is_refined_round_the_good_places(rugged_model, relays):
+    model, wide = rugged_model(seed=1), PlanSettings(bounds_m=(0, 0, 120, 120))
+    ends = (40, 60), (80, 60)
+
+    plan = plan_relays(model, *ends, relays, wide)
+
+    coarse = plan_relays(model, *ends, relays, replace(wide, resolution_m=3))
+    near = PlanSettings(bounds_m=(40, 48, 80, 72), resolution_m=1)
+    assert plan.cost < coarse.cost
+    assert plan.cost <= plan_relays(model, *ends, relays, near).cost + 0.1
+    assert pdist(plan.places.xy_m).min() >= 1
