@@ -3,8 +3,6 @@
 ros2 launch channel_gp_ros team.launch.py team_file:=my_team.yaml rviz:=true
 """
 
-from pathlib import Path
-
 from ament_index_python import get_package_share_path
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
@@ -12,9 +10,9 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
+from channel_gp_ros.nodes.launching import AS_IN_FILE, BAD_SETTINGS, parameter_files
+
 PACKAGE = "channel_gp_ros"
-AS_IN_FILE = "as in the team file"
-BAD_SETTINGS = 2  # a node's exit status, for which starting it again is no cure
 
 
 def generate_launch_description():
@@ -47,26 +45,15 @@ def switch(name, default, description):
 
 
 def nodes(context):
-    arguments = context.launch_configurations
-    team_file = Path(arguments["team_file"]).expanduser()
-    if not team_file.is_file():
-        raise FileNotFoundError(f"{team_file} is no file: set team_file to your team's YAML file")
-    overrides = {
-        name: arguments[name].lower() == "true"
-        for name in ("use_sim_time", "dry_run")
-        if arguments[name] != AS_IN_FILE
-    }
-    if arguments["state_dir"] != AS_IN_FILE:
-        overrides["state_dir"] = arguments["state_dir"]
+    files = parameter_files(context.launch_configurations)
 
     def team_node(name, switch_name, respawn):
         return Node(
             package=PACKAGE,
             executable=name,
-            # Only under the node's full name do the overrides outrank its section of the file.
             name=name,
             namespace="",
-            parameters=[team_file, overrides] if overrides else [team_file],
+            parameters=files,
             output="screen",
             respawn=respawn,
             respawn_delay=2.0,

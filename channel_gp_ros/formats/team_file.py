@@ -1,7 +1,8 @@
 """The team file, read without ROS: the settings that the learner would get from it."""
 
 import difflib
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,22 +30,16 @@ def read_team(path: Path | str, remarks: Remarks | None = None) -> TeamSettings:
 def read_parameters(path: Path | str, node: str, remarks: Remarks | None = None) -> dict[str, Any]:
     """The checked values, by dotted name, that a ROS parameter file gives one of our nodes.
 
-    Every section of ours is checked, those of other packages' nodes are passed over, and the
-    node's own section outranks the wildcards.
+    `node` is its name, with or without a namespace. Every section of ours is checked, and those
+    of other packages' nodes are passed over. As in ROS, a later section outranks an earlier one,
+    however specific that is.
     """
-    entries = read_entries(Path(path), Remarks() if remarks is None else remarks)
-    sections: dict[str, dict[str, Entry]] = {}
-    for entry in entries:
-        owner, name = _owner_and_name(entry)
-        if owner in ("*", *NODE_SETTINGS):
-            if sections.setdefault(owner, {}).setdefault(name, entry) is not entry:
-                raise entry.error(f"{name} is given twice: keep one")
-        elif _resembles(owner, NODE_SETTINGS):
-            raise entry.unknown(owner, NODE_SETTINGS)
-    if not sections:
-        raise InputError(f"{path}: holds nothing for our nodes: put the settings under '/**:'")
-    values = {owner: _typed(section) for owner, section in sections.items()}
-    merged = {**values.get("*", {}), **values.get(node, {})}
+    sections = _our_sections(path, Remarks() if remarks is None else remarks)
+    full_name, merged = _full_name(node, sections), {}
+    for pattern, section in sections.items():
+        values = _typed(section)
+        if _matches(pattern, full_name):
+            merged.update(values)
     try:
         check_names(merged, ALL_SETTINGS)
     except InputError as error:
@@ -52,8 +47,52 @@ def read_parameters(path: Path | str, node: str, remarks: Remarks | None = None)
     return merged
 
 
-def _owner_and_name(entry: Entry) -> tuple[str, str]:
-    """Split at `ros__parameters`, into the node ("*" for any) and the setting's dotted name."""
+def overriding_sections(path: Path | str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The contents of a parameter file that, given after the team file, outranks all of it.
+
+    ROS merges files section by section and keeps the first file's order, so a value wins only if
+    it stands in every section.
+    """
+    entries = read_entries(Path(path), Remarks())
+    patterns = [_section_and_name(entry)[0] for entry in entries if _PARAMETERS in entry.keys[1:]]
+    return {pattern: {_PARAMETERS: dict(values)} for pattern in (*patterns, "/**")}
+
+
+def _our_sections(path: Path | str, remarks: Remarks) -> dict[str, dict[str, Entry]]:
+    sections: dict[str, dict[str, Entry]] = {}
+    for entry in read_entries(Path(path), remarks):
+        pattern, name = _section_and_name(entry)
+        owner = pattern.rpartition("/")[2]
+        if owner in ("*", "**", *NODE_SETTINGS):
+            if sections.setdefault(pattern, {}).setdefault(name, entry) is not entry:
+                raise entry.error(f"{name} is given twice: keep one")
+        elif _resembles(owner, NODE_SETTINGS):
+            raise entry.unknown(owner, NODE_SETTINGS)
+    if not sections:
+        raise InputError(f"{path}: holds nothing for our nodes: put the settings under '/**:'")
+    return sections
+
+
+def _full_name(node: str, patterns: Iterable[str]) -> str:
+    """A bare name runs in the namespace in which the file names it, or else in which it has any."""
+    if node.startswith("/"):
+        return node
+    own = [each for each in patterns if each.rpartition("/")[2] == node]
+    candidates = own or [each for each in patterns if each.endswith("*")]
+    if not candidates or any(_matches(each, f"/{node}") for each in candidates):
+        return f"/{node}"
+    namespace = candidates[0].rpartition("/")[0].replace("/**", "").replace("*", "any")
+    return f"/{namespace}/{node}".replace("//", "/")
+
+
+def _matches(pattern: str, full_name: str) -> bool:
+    steps = {"**": r"(/\w+)*", "*": r"/\w+"}
+    parts = (steps.get(part, "/" + re.escape(part)) for part in pattern.strip("/").split("/"))
+    return bool(re.fullmatch("".join(parts), full_name))
+
+
+def _section_and_name(entry: Entry) -> tuple[str, str]:
+    """Split at `ros__parameters`, into the pattern of node names and the setting's dotted name."""
     if _PARAMETERS not in entry.keys[1:]:
         for key in entry.keys[1:]:
             if _resembles(key, [_PARAMETERS]):
@@ -63,8 +102,9 @@ def _owner_and_name(entry: Entry) -> tuple[str, str]:
             f"indent the settings under '/**:' and then '{_PARAMETERS}:'"
         )
     split = entry.keys.index(_PARAMETERS, 1)
-    owner = entry.keys[split - 1].rpartition("/")[2]
-    return "*" if owner == "**" else owner, ".".join(entry.keys[split + 1 :])
+    *namespaces, node = entry.keys[:split]
+    pattern = "/".join([*(each.rstrip("/") for each in namespaces), node])
+    return pattern.replace("//", "/"), ".".join(entry.keys[split + 1 :])
 
 
 def _resembles(key: str, known: Iterable[str]) -> bool:

@@ -28,15 +28,13 @@ def test_values_take_their_declared_type_not_yamls_guess(save):
 
 
 def test_sections_apply_as_in_ros(save):
-    path = save(
-        "/site:\n  channel_learner:\n    ros__parameters:\n      max_pose_gap_s: 3.0\n"
-        + TEAM
-        + "    rssi_sources:\n"
-        + "amcl:\n  ros__parameters:\n    max_particles: 2000\n",
-        "team.yaml",
-    )
+    own = "/site:\n  channel_learner:\n    ros__parameters:\n      max_pose_gap_s: 3.0\n"
+    others = "    rssi_sources:\namcl:\n  ros__parameters:\n    max_particles: 2000\n"
+    assert read_team(save(own + TEAM + others, "first.yaml")).max_pose_gap_s == 1
+    path = save(TEAM + others + own, "last.yaml")
     assert read_team(path).max_pose_gap_s == 3
     assert read_parameters(path, "rssi_monitor")["max_pose_gap_s"] == 1
+    assert read_parameters(path, "/elsewhere/channel_learner")["max_pose_gap_s"] == 1
 
 
 @pytest.mark.parametrize(

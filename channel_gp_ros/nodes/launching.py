@@ -1,0 +1,53 @@
+"""What the launch files share."""
+
+from __future__ import annotations
+
+import atexit
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from channel_gp_ros.formats.team_file import overriding_sections
+
+AS_IN_FILE = "as in the team file"
+"""The default of a launch argument that overrides a parameter."""
+
+BAD_SETTINGS = 2
+"""A node's exit status, for which starting it again is no cure."""
+
+_SWITCHES = ("use_sim_time", "dry_run")
+
+
+def parameter_files(arguments: Mapping[str, str]) -> list[Path]:
+    """The team file, and after it one in which the launch arguments outrank all its sections."""
+    team_file = Path(arguments["team_file"]).expanduser()
+    if not team_file.is_file():
+        raise FileNotFoundError(f"{team_file} is no file: set team_file to your team's YAML file")
+    overrides: dict[str, Any] = {
+        name: arguments[name].lower() == "true" if name in _SWITCHES else _Text(arguments[name])
+        for name in (*_SWITCHES, "state_dir")
+        if arguments.get(name, AS_IN_FILE) != AS_IN_FILE
+    }
+    if not overrides:
+        return [team_file]
+    with tempfile.NamedTemporaryFile("w", prefix="channel_gp_", suffix=".yaml", delete=False) as f:
+        yaml.dump(overriding_sections(team_file, overrides), f, _Dumper, sort_keys=False)
+    atexit.register(Path(f.name).unlink, missing_ok=True)
+    return [team_file, Path(f.name)]
+
+
+class _Text(str):
+    """Written in quotes, since ROS takes a bare `1e3` or `y` for a number or a truth value."""
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True  # ROS refuses them
+
+
+_Dumper.add_representer(
+    _Text, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, style='"')
+)
