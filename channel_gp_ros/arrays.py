@@ -16,3 +16,5 @@ else:
 
 Rows = slice | Ints | Bools
 """A selection along the first axis that keeps that axis."""
+
+Point = tuple[float, float]

@@ -6,11 +6,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from channel_gp_ros.arrays import Point
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.control.course import Course
 from channel_gp_ros.control.escort import Escort
 from channel_gp_ros.control.explorers import Explorers
-from channel_gp_ros.control.formation import Formation, Point, Round
+from channel_gp_ros.control.formation import Formation, Round
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan

@@ -8,7 +8,7 @@ from enum import Enum, auto
 from functools import partial
 from typing import Protocol
 
-from channel_gp_ros.control.formation import Point
+from channel_gp_ros.arrays import Point
 
 ARRIVAL_M = 0.5
 """Twice Nav2's default goal tolerance."""
@@ -16,6 +16,8 @@ ARRIVAL_M = 0.5
 FAILURES_PER_PLACE = 3
 ANSWER_TIMEOUT_S = 5.0
 _DISPLACED_M = 2.0  # a parked relay that is moved this far is sent back
+_POSE_LAG_S = 1.0  # a success may overtake the pose that shows it
+_SUCCESS_WITHIN_M = (2 * ARRIVAL_M, 2.5)  # a stack that says so twice has a wide goal tolerance
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 8.0
 
@@ -51,6 +53,7 @@ class Stage(Enum):
     RETRYING = "about to send the goal again"
     SENT = "goal sent"
     DRIVING = "driving"
+    CLAIMED = "said to have arrived"
     ARRIVED = "arrived"
     UNREACHABLE = "cannot reach its goal"
 
@@ -67,7 +70,7 @@ class Delivery:
         """How many goals have proved unreachable since the relay last moved."""
         self._navigator = navigator
         self._stall_timeout_s = stall_timeout_s
-        self._attempt = self._failures = 0
+        self._attempt = self._failures = self._doubted_successes = 0
         self._now_s = self._deadline_s = -math.inf
         self._carried_deadline_s = math.inf
         self._retry_s = _FIRST_RETRY_S
@@ -82,7 +85,7 @@ class Delivery:
         self._carried_deadline_s = self._deadline_s if is_redirected else math.inf
         if not (is_redirected and self.trouble):
             self._failures = 0
-        self.goal_m = goal_m
+        self.goal_m, self._doubted_successes = goal_m, 0
         self._retry_s = _FIRST_RETRY_S
         if goal_m is None:
             self.trouble = ""
@@ -100,6 +103,8 @@ class Delivery:
         if self.stage is Stage.ARRIVED:
             if math.dist(position_m, self._last_seen_m) > _DISPLACED_M + 5 * std_m:
                 self._abandon_attempt(Stage.RETRYING)
+        elif self.stage is Stage.CLAIMED:
+            self._check_success(math.dist(position_m, self.goal_m))
         elif not self._navigator.is_listening():
             # A stack that comes back has forgotten its goal.
             self._abandon_attempt(Stage.UNHEARD)
@@ -127,7 +132,7 @@ class Delivery:
             self._deadline_s = min(self._now_s + self._stall_timeout_s, self._carried_deadline_s)
             self._carried_deadline_s = math.inf
         elif answer is Answer.SUCCEEDED:
-            self._arrive()
+            self.stage, self._deadline_s = Stage.CLAIMED, self._now_s + _POSE_LAG_S
         elif answer is Answer.REFUSED:
             self._retry("navigation refuses goals: is Nav2 active, and the robot localised?")
         elif answer is Answer.CANCELLED:
@@ -145,8 +150,17 @@ class Delivery:
         elif self._now_s >= self._deadline_s:
             self._fail(f"it has not moved for {self._stall_timeout_s:g} s")
 
+    def _check_success(self, off_m: float) -> None:
+        """A goal that comes just as the last one ends is reported reached, at the old place."""
+        if off_m <= _SUCCESS_WITHIN_M[min(self._doubted_successes, 1)]:
+            self._arrive()
+        elif self._now_s >= self._deadline_s:
+            give_up = self._fail if self._doubted_successes else self._retry
+            give_up(f"navigation reports success {off_m:.1f} m from the goal")
+            self._doubted_successes += 1
+
     def _arrive(self) -> None:
-        self.trouble, self.places_missed = "", 0
+        self.trouble, self.places_missed, self._doubted_successes = "", 0, 0
         self._last_seen_m = self._position_m
         self._abandon_attempt(Stage.ARRIVED)
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from channel_gp_ros.arrays import Point
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.control.delivery import Delivery, Stage
-from channel_gp_ros.control.formation import Point
 
 _PLACES_MISSED_WHEN_STUCK = 2
 REST_S = 60.0

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from channel_gp_ros.arrays import Floats, Ints
+from channel_gp_ros.arrays import Floats, Ints, Point
 from channel_gp_ros.control.course import Course
-from channel_gp_ros.control.formation import Point, Round
+from channel_gp_ros.control.formation import Round
 from channel_gp_ros.control.waypoints import Grid, Waypoints
 from channel_gp_ros.planning.forecast import futures_m
 from channel_gp_ros.planning.itinerary import Board, Itinerary, best_itinerary

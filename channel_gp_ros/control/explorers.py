@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from channel_gp_ros.control.formation import Point, Round
+from channel_gp_ros.arrays import Point
+from channel_gp_ros.control.formation import Round
 from channel_gp_ros.planning.exploration import measuring_value
 from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.problem import apart, too_close

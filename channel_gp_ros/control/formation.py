@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from channel_gp_ros.arrays import Bools, Floats
+from channel_gp_ros.arrays import Bools, Floats, Point
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.planning import workspace
 from channel_gp_ros.planning.assignment import assign_robots
@@ -23,8 +23,6 @@ from channel_gp_ros.planning.planner import best_route, solve
 from channel_gp_ros.planning.predictor import Hopeful, Predictor
 from channel_gp_ros.planning.problem import Problem, too_close
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
-
-Point = tuple[float, float]
 
 AVOIDED_RADIUS_M = 1.5
 

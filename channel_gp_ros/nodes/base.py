@@ -37,6 +37,8 @@ except ImportError:
     from rclpy.executors import SingleThreadedExecutor as Executor
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+RECENT = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""For readings: a keeper that has been restarted gets those that it missed."""
 
 _Group = TypeVar("_Group", bound=Settings)
 

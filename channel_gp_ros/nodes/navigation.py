@@ -11,8 +11,8 @@ from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionClient
 
+from channel_gp_ros.arrays import Point
 from channel_gp_ros.control.delivery import Answer
-from channel_gp_ros.control.formation import Point
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.nodes.base import LATCHED, TeamNode
 from channel_gp_ros.nodes.subscriptions import resolve_topic

@@ -12,11 +12,11 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import MarkerArray
 
+from channel_gp_ros.arrays import Point
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.control.coordinator import Coordinator, Decision, Situation
 from channel_gp_ros.control.delivery import Delivery
 from channel_gp_ros.control.dispatch import Dispatcher
-from channel_gp_ros.control.formation import Point
 from channel_gp_ros.msg import RelayPlan
 from channel_gp_ros.nodes.base import LATCHED, TeamNode, run
 from channel_gp_ros.nodes.diagnostics import ERROR, Status

@@ -6,7 +6,7 @@ import time
 
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.msg import Rssi
-from channel_gp_ros.nodes.base import TeamNode, run
+from channel_gp_ros.nodes.base import RECENT, TeamNode, run
 from channel_gp_ros.nodes.diagnostics import ERROR, Status
 from channel_gp_ros.nodes.subscriptions import resolve_topic
 from channel_gp_ros.nodes.worker import Worker
@@ -27,7 +27,7 @@ class RssiMonitor(TeamNode):
         self._iw = find_iw()
         topic = self.team.for_agent(self._agent).rssi_topic
         resolve_topic(self, topic)
-        self._publisher = self.create_publisher(Rssi, topic, 100)
+        self._publisher = self.create_publisher(Rssi, topic, RECENT)
         self._worker = Worker(self)
         self._failure = ""
         self._published_count = 0

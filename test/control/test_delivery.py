@@ -58,10 +58,35 @@ def test_a_goal_is_sent_once_facing_the_way_of_travel(relay):
         relay.delivery.aim(GOAL)
         relay.wait(STALL_S / 2, at=(0.0, y_m))
     relay.say(Answer.SUCCEEDED)
-    relay.wait(10 * STALL_S, at=(0.0, 8.0))
+    relay.wait(10 * STALL_S, at=(0.0, 9.2))
     assert relay.sent == [GOAL]
     assert relay.heading_rad == pytest.approx(math.pi / 2)
     assert relay.delivery.stage is Stage.ARRIVED
+
+
+def test_a_success_far_from_the_goal_is_not_believed(relay):
+    for attempt in range(1, FAILURES_PER_PLACE + 2):
+        assert relay.sent == [GOAL] * attempt
+        relay.say(Answer.ACCEPTED, Answer.SUCCEEDED)
+        relay.wait(2)
+        assert "success 10.0 m from the goal" in relay.delivery.trouble
+        relay.wait(10)
+    assert relay.delivery.stage is Stage.UNREACHABLE
+
+
+def test_a_success_may_overtake_its_pose(relay):
+    relay.say(Answer.ACCEPTED, Answer.SUCCEEDED)
+    relay.wait(0.2, at=(0.0, 8.0))
+    relay.wait(0.2, at=(0.0, 9.3))
+    assert (relay.delivery.stage, relay.sent) == (Stage.ARRIVED, [GOAL])
+
+
+def test_a_wide_goal_tolerance_is_believed_the_second_time(relay):
+    for _ in range(2):
+        relay.say(Answer.ACCEPTED, Answer.SUCCEEDED)
+        relay.wait(2, at=(0.0, 8.5))
+        relay.wait(2, at=(0.0, 8.5))
+    assert (relay.delivery.stage, relay.sent) == (Stage.ARRIVED, [GOAL, GOAL])
 
 
 def test_a_stack_that_never_reports_success_is_judged_by_position(relay):

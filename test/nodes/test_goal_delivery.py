@@ -39,10 +39,16 @@ def test_a_refused_goal_is_retried_and_a_preempted_one_is_no_failure(ros, scene)
         scene.put("scout", (scout_x_m, 0))
         ros.wait_until(lambda x_m=scout_x_m / 2: is_bound_for(nav2, x_m), "the next goal")
     scene.let_plans_pass()
-    nav2.finish("succeed")
-    ros.wait_for_diagnostic("r1: arrived")
     assert len(nav2.goals_m) >= 4
     assert all(goal_m != next_m for goal_m, next_m in pairwise(nav2.goals_m))
+
+    # A success at the old place is not believed.
+    sent = len(nav2.goals)
+    nav2.finish("succeed")
+    ros.wait_until(lambda: len(nav2.goals) > sent, "the goal again")
+    scene.put("r1", nav2.goals_m[-1])
+    nav2.finish("succeed")
+    ros.wait_for_diagnostic("r1: arrived")
 
 
 def test_an_unreachable_place_is_avoided_and_a_stuck_relay_planned_around(ros, scene):
