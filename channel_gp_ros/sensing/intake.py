@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -35,9 +35,21 @@ class Intake:
     however often it is called, provided that it is called every few thousand messages.
     """
 
-    def __init__(self, team: TeamSettings) -> None:
+    def __init__(
+        self,
+        team: TeamSettings,
+        *,
+        placed_elsewhere: Collection[str] = (),
+        receivers: Collection[str] | None = None,
+    ) -> None:
+        """Agents that are `placed_elsewhere` get NaN for a position, which the caller fills in.
+
+        Given `receivers`, only the readings that those agents took are taken in.
+        """
         team.require_agents()
-        self.poses = TeamPoses(team, team.agents)
+        self.poses = TeamPoses(team, team.agents, ignored=placed_elsewhere)
+        self._elsewhere = [name in placed_elsewhere for name in team.agents]
+        self._receives = [receivers is None or name in receivers for name in team.agents]
         self.drops: Counter[str] = Counter()
         """How many readings were dropped, by reason."""
         self.strangers: deque[str] = deque(maxlen=_STRANGERS_NAMED)
@@ -52,14 +64,15 @@ class Intake:
         self._skews = [SkewWatch(team.max_pose_gap_s) for _ in team.agents]
         self._active_s = [-math.inf] * len(team.agents)  # when last heard, or heard from
         self._reports = [False] * len(team.agents)
-        self._unplaced = list(range(len(team.agents)))  # those that have yet to give a position
+        # Those that have yet to give a position.
+        self._unplaced = [index for index, away in enumerate(self._elsewhere) if not away]
         self._now_s = -math.inf
         self._queued: list[float] = []  # rows end to end, which NumPy converts fastest
         self._waiting: Floats = np.empty((0, len(_COLUMNS)))
         self._paired_early: list[Readings] = []
         self._rssi_topics = [
             Topic(topic.name, "rssi", self._rssi_handler(topic), topic.type)
-            for topic in rssi_topics(team)
+            for topic in rssi_topics(team, receivers)
         ]
         self._handlers: dict[str, list[Handler]] = {}
         for topic in self.poses.topics() + self._rssi_topics:
@@ -130,6 +143,8 @@ class Intake:
             rx = index[rx_id] if rx_id in index else self._look_up(rx_id)
             if tx < 0 or rx < 0:
                 self.drops["unknown sender or receiver: add it to agents or addresses"] += 1
+                return
+            if not self._receives[rx]:
                 return
             active_s[rx], self._reports[rx] = arrival_s, True
             if not below_floor:
@@ -207,9 +222,11 @@ class Intake:
         return Readings(links, rssi_dbm[keep], time_s[keep], rows[keep, _BELOW_FLOOR] != 0)
 
     def _locate(self, ends: Ints, time_s: Floats) -> tuple[Floats, Sequence[tuple[Bools, str]]]:
-        positions, checks = np.empty((*ends.shape, 6)), []
+        positions, checks = np.full((*ends.shape, 6), np.nan), []
         gap_s = self._team.max_pose_gap_s
         for index in np.unique(ends).tolist():
+            if self._elsewhere[index]:
+                continue
             source, (end, row) = self._sources[index], np.nonzero(ends == index)
             located = np.ones(len(time_s), dtype=bool)
             positions[end, row], located[row] = source.track().at(time_s[row], gap_s)

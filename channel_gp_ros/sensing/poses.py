@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -29,13 +29,18 @@ def agents_in(topic_names: Iterable[str], pose_topic: str = TeamSettings.pose_to
 class TeamPoses:
     """The pose sources of some agents. Those with one TF topic share a tree, and no others do."""
 
-    def __init__(self, team: TeamSettings, agents: Iterable[str]) -> None:
+    def __init__(
+        self, team: TeamSettings, agents: Iterable[str], ignored: Collection[str] = ()
+    ) -> None:
+        """The `ignored` agents have a source, but no topic feeds it."""
         self._trees: dict[str, TransformTree] = {}
         self.sources: dict[str, PoseSource] = {}
         for name in agents:
             tree = self._trees.setdefault(team.for_agent(name).tf_topic, TransformTree())
             self.sources[name] = PoseSource(name, team, tree)
-        self._mobile = [source for source in self.sources.values() if not source.is_fixed]
+        self._mobile = [
+            each for each in self.sources.values() if not (each.is_fixed or each.name in ignored)
+        ]
         owners: dict[str, str] = {}
         for source in self._mobile:
             topic = source.settings.pose_topic

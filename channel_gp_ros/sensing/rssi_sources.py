@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -26,13 +26,18 @@ class RssiTopic(NamedTuple):
     read: Reader
 
 
-def rssi_topics(team: TeamSettings) -> Iterator[RssiTopic]:
-    """Every topic that the team's settings name as a source of readings."""
-    for name in dict.fromkeys(team.for_agent(agent).rssi_topic for agent in team.agents):
+def rssi_topics(
+    team: TeamSettings, receivers: Collection[str] | None = None
+) -> Iterator[RssiTopic]:
+    """Every topic that the team's settings name as a source of these agents' readings."""
+    agents = [name for name in team.agents if receivers is None or name in receivers]
+    for name in dict.fromkeys(team.for_agent(agent).rssi_topic for agent in agents):
         if name:
             yield RssiTopic(name, RSSI_TYPE, _read_rssi)
     for source in team.rssi_sources.values():
-        for receiver in team.agents if "{agent}" in source.topic else [source.receiver]:
+        if not agents or source.receiver not in ("", *agents):
+            continue
+        for receiver in agents if "{agent}" in source.topic else [source.receiver]:
             for peer in team.agents if "{peer}" in source.topic else [source.peer]:
                 if not peer or peer != receiver:
                     name = source.topic.replace("{agent}", receiver).replace("{peer}", peer)
