@@ -49,6 +49,12 @@ class ModelInfo:
     surveyed: Places
     """A bounded, evenly spread sample of where readings were taken; empty without readings."""
 
+    datum: tuple[float, ...] | None = None
+    """Latitude and longitude of the origin, and perhaps the angle from east to x in radians."""
+
+    stations: Places = field(default_factory=lambda: Places.at([]))
+    """Fixed radios whose places were listed or located, so that later tables need only ids."""
+
 
 class ChannelModel(ABC):
     """An immutable, fitted model of the received power between any two places."""

@@ -6,7 +6,7 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -85,6 +85,8 @@ def model_to_bytes(model: ChannelModel) -> bytes:
             "parameters": asdict(info.parameters),
             "reading_count": info.reading_count,
             "surveyed": states.of_places(info.surveyed),
+            "datum": info.datum,
+            "stations": states.of_places(info.stations) if len(info.stations) else None,
             "kind": type(model).__name__,
             "state": model.state(),
         }
@@ -139,4 +141,12 @@ def _restore(index: State) -> ChannelModel:
         reading_count=int(index["reading_count"]),
         surveyed=states.to_places(index["surveyed"]),
     )
+    # Files of release 0.1.0 have neither of these.
+    if index.get("datum") is not None:
+        latitude_deg, longitude_deg, *yaw_rad = map(float, index["datum"])
+        if not (abs(latitude_deg) <= 90 and abs(longitude_deg) <= 180):
+            raise ValueError("not on Earth")
+        info = replace(info, datum=(latitude_deg, longitude_deg, *yaw_rad[:1]))
+    if index.get("stations") is not None:
+        info = replace(info, stations=states.to_places(index["stations"]))
     return _CLASSES[index["kind"]].restore(info, index["state"])
