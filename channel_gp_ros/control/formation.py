@@ -13,7 +13,8 @@ from scipy.spatial.distance import cdist
 
 from channel_gp_ros.arrays import Bools, Floats, Point
 from channel_gp_ros.channel.links import Places
-from channel_gp_ros.planning import workspace
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning import parking, workspace
 from channel_gp_ros.planning.assignment import assign_robots
 from channel_gp_ros.planning.exhaustive import HURRIED
 from channel_gp_ros.planning.localisation import cov_by_room_m2
@@ -28,6 +29,7 @@ AVOIDED_RADIUS_M = 1.5
 
 _CANDIDATES = 400  # about; a coarser grid than offline, for replanning on the move
 _NEARBY_M, _NEARBY_SPACING_M = 12.0, 4.0
+_SIDESTEP_M = 1.2  # the furthest that a grid place is moved to clear a passage
 _LEAST_LOG_GAIN = 0.1  # where a link is dead, more power changes nothing, and neither should noise
 
 
@@ -72,7 +74,7 @@ class Round:
 
     @cached_property
     def candidates(self) -> Places:
-        """The grid of places that the relays can reach and need not avoid."""
+        """The grid of places that the relays can reach, need not avoid, and may park at."""
         grid = workspace.candidate_places(
             self.model.info.surveyed,
             self._robots_m,
@@ -80,7 +82,17 @@ class Round:
             self._occupancy,
             _CANDIDATES,
         )
-        return grid[~self._is_avoided(grid.xy_m)]
+        blocks = self._blocks_passage(grid.xy_m)
+        if blocks.any() and self.settings.resolution_m is None:
+            grid = Places.concatenate([grid[~blocks], self._sidesteps(grid.xy_m[blocks])])
+        elif blocks.any():
+            grid = grid[~blocks]
+        if not len(grid):
+            raise InputError(
+                "a relay would block a passage at every place: "
+                "lower passing_room_m or clearance_m, or widen the bounds"
+            )
+        return grid[self._are_open(grid.xy_m)]
 
     def best_formation(self, held: Formation | None, nearby: bool = False) -> Formation:
         """The best places, each given to the relay that makes for the least travel in all."""
@@ -150,11 +162,7 @@ class Round:
         """Which points are open and in bounds, and on the grid if the user chose its spacing."""
         if self.settings.resolution_m is not None:
             return np.asarray(KDTree(self.candidates.xy_m).query(xy_m)[0] < 1e-6)
-        bounds_m = workspace.bounds_of(
-            self.model.info.surveyed, self._robots_m, self.plan_settings, self._occupancy
-        )
-        inside = ((xy_m >= bounds_m[:2]) & (xy_m <= bounds_m[2:])).all(axis=1)
-        return np.asarray(inside & self._are_open(xy_m))
+        return np.asarray(self._in_bounds(xy_m) & self._are_open(xy_m))
 
     def places_by_room(self, xy_m: Floats) -> Places:
         """Relays at these points, with the position error that robots had in the same room."""
@@ -162,10 +170,41 @@ class Round:
         return workspace.relay_places(xy_m, self.model.info.surveyed, self.plan_settings, by_room)
 
     def _are_open(self, xy_m: Floats) -> Bools:
-        open_ = ~self._is_avoided(xy_m)
-        if self._occupancy is not None and len(xy_m):
-            open_ &= workspace.is_open(xy_m, self.starts_m, self._occupancy, self.plan_settings)
+        return np.asarray(self._has_room(xy_m) & ~self._is_on_a_way(xy_m) & ~self._is_avoided(xy_m))
+
+    def _is_on_a_way(self, xy_m: Floats) -> Bools:
+        """Which points an end is about to drive over, and a relay could get to before it."""
+        settings = self.settings
+        ways_m = 2 * (self._ends_ahead.xy_m - self.ends.xy_m)  # the mean is halfway along
+        on_way = parking.lies_on_way(xy_m, self.ends.xy_m, ways_m, settings.passing_room_m)
+        reach_m = settings.relay_speed_m_s * settings.look_ahead_s
+        return np.asarray(on_way & (cdist(xy_m, self.starts_m) < reach_m).any(axis=1))
+
+    def _has_room(self, xy_m: Floats) -> Bools:
+        if self._occupancy is None or not len(xy_m):
+            return np.ones(len(xy_m), dtype=bool)
+        open_ = workspace.is_open(xy_m, self.starts_m, self._occupancy, self.plan_settings)
+        open_[open_] = ~self._blocks_passage(xy_m[open_])
         return open_
+
+    def _blocks_passage(self, xy_m: Floats) -> Bools:
+        if self._occupancy is None:
+            return np.zeros(len(xy_m), dtype=bool)
+        return parking.blocks_passage(xy_m, self._occupancy, self.settings.passing_room_m)
+
+    def _sidesteps(self, xy_m: Floats) -> Places:
+        """For each of these points that has one, the nearest place that leaves the way free."""
+        beside_m = parking.places_beside(xy_m, _SIDESTEP_M).round(3)
+        flat_m = beside_m.reshape(-1, 2)
+        fits = (self._has_room(flat_m) & self._in_bounds(flat_m)).reshape(len(xy_m), -1)
+        nearest_m = beside_m[np.arange(len(xy_m)), fits.argmax(axis=1)][fits.any(axis=1)]
+        return self._relay_places(nearest_m.tolist())
+
+    def _in_bounds(self, xy_m: Floats) -> Bools:
+        bounds_m = workspace.bounds_of(
+            self.model.info.surveyed, self._robots_m, self.plan_settings, self._occupancy
+        )
+        return np.asarray(((xy_m >= bounds_m[:2]) & (xy_m <= bounds_m[2:])).all(axis=1))
 
     @property
     def _robots_m(self) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning.parking import PASSING_ROOM_M
 from channel_gp_ros.planning.settings import OBJECTIVES, SEARCHES, PlanSettings, Zone
 from channel_gp_ros.team.parameters import Settings, setting
 
@@ -31,6 +32,13 @@ class CoordinatorSettings(Settings):
     )
     clearance_m: float = setting(
         PlanSettings.clearance_m, "Least distance from a goal to a wall.", minimum=0.0
+    )
+    passing_room_m: float = setting(
+        PASSING_ROOM_M,
+        "Room that a parked relay leaves for others to pass, between centres. It keeps relays out "
+        "of doorways, narrow corridors and a destination's way; 0 lets them park there.",
+        minimum=0.0,
+        maximum=10.0,
     )
     min_separation_m: float = setting(
         PlanSettings.min_separation_m,
