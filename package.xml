@@ -26,6 +26,7 @@
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2bag</exec_depend>
+  <exec_depend>rosbag2_storage_mcap</exec_depend>
   <exec_depend>rosbag2_transport</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
@@ -44,6 +45,8 @@
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-transforms3d</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
+  <!-- Only channel-gp reads bags, and rosdep has to use pip for it, so this is asked for. -->
+  <exec_depend condition="$CHANNEL_GP_BAGS == 1">python3-rosbags-pip</exec_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 

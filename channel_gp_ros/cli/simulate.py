@@ -14,7 +14,7 @@ from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.cli.console import json_option, print_json, print_table, progress_bar
 from channel_gp_ros.cli.outputs import check_output_folder, check_outputs
 from channel_gp_ros.cli.values import OUTPUT_FILE, SEED, Number
-from channel_gp_ros.errors import InputError
+from channel_gp_ros.errors import GET_ROSBAGS, InputError
 from channel_gp_ros.formats.campaign_writer import write_campaign
 from channel_gp_ros.formats.map_writer import map_image_path, write_map
 from channel_gp_ros.progress import Progress
@@ -156,7 +156,7 @@ def _writer_for(output: Path, survey: str) -> Callable[[Readings, Progress], obj
     try:
         from channel_gp_ros.formats.bag_writer import write_bag
     except ImportError as error:
-        raise InputError(f"{output}: bags need rosbags ({error}): pip install -U rosbags") from None
+        raise InputError(f"{output}: bags need rosbags ({error}): {GET_ROSBAGS}") from None
     return lambda readings, _: write_bag(readings, output)
 
 

@@ -44,7 +44,8 @@ def write_bag(readings: Readings, path: Path | str) -> None:
         raise InputError(f"{path} exists, and a bag folder is never replaced: choose another name")
     path = path.resolve()
     with TemporaryDirectory(prefix=".", dir=path.parent) as scratch:
-        _write(messages, types, Path(scratch, path.name), ".mcap").parent.replace(path)
+        # Every release plays SQLite, whereas Humble needs a further package for MCAP.
+        _write(messages, types, Path(scratch, path.name), ".db3").parent.replace(path)
 
 
 def team_messages(readings: Readings, types: Typestore) -> Iterator[Message]:

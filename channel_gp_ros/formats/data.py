@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from channel_gp_ros.channel.links import Readings
-from channel_gp_ros.errors import InputError
+from channel_gp_ros.errors import GET_ROSBAGS, InputError
 from channel_gp_ros.formats.bags.kinds import is_bag
 from channel_gp_ros.formats.campaign import Campaign, read_campaign
 from channel_gp_ros.formats.remarks import Remarks
@@ -81,8 +81,8 @@ def _read_bag(
     try:
         from channel_gp_ros.formats.bag_reader import read_bag
     except ImportError as error:
-        # rosdep has no rosbags, and tables must work without it.
-        raise InputError(f"{path}: bags need rosbags ({error}): pip install -U rosbags") from None
+        # apt has no rosbags, and tables must work without it.
+        raise InputError(f"{path}: bags need rosbags ({error}): {GET_ROSBAGS}") from None
     if options.table != TableOptions():
         remarks.warn(f"{path}: table options do not apply to a bag: its settings go in --team")
     return read_bag(path, options.team_file, remarks, progress)

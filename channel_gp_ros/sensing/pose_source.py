@@ -19,6 +19,13 @@ from channel_gp_ros.team.settings import TeamSettings
 _MAX_VARIANCE_M2 = 1e6  # from here on, a driver's way of saying "unknown"
 _MAX_AWAITING_TF = 4096
 _UNKNOWN = (0.0, 0.0, 0.0)
+_STATUS_NOT_SET = -2  # NavSatStatus's default since Jazzy, which some drivers never change
+
+
+def _is_a_fix(message: Any) -> bool:
+    if message.status.status == _STATUS_NOT_SET:
+        return bool(message.latitude or message.longitude)
+    return bool(message.status.status >= 0)
 
 
 class _Motion:
@@ -174,7 +181,7 @@ class PoseSource:
             self._pose_fault = "is a NavSatFix: set datum to the map origin's [latitude, longitude]"
             return
         x, y = self._datum.to_map(message.latitude, message.longitude)
-        if message.status.status < 0 or not abs(x) + abs(y) <= MAX_COORDINATE_M:
+        if not _is_a_fix(message) or not abs(x) + abs(y) <= MAX_COORDINATE_M:
             self._lose_fix(time_s, "has no satellite fix")
             return
         cov = message.position_covariance if message.position_covariance_type else np.zeros(9)

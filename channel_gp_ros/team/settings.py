@@ -104,7 +104,8 @@ class TeamSettings(Settings):
     datum: tuple[float, ...] = setting(
         (),
         "For NavSatFix: `[latitude, longitude]` of the map's origin in degrees, and optionally "
-        "the angle from east to the map's x axis, anticlockwise in radians.",
+        "the angle from east to the map's x axis, anticlockwise in radians: "
+        "robot_localization's datum heading plus its magnetic declination and `yaw_offset`.",
         lengths=(2, 3),
     )
     max_pose_gap_s: float = setting(

@@ -61,6 +61,11 @@ def test_written_bags_read_back(drive, tmp_path, name):
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+def test_a_bag_folder_has_the_storage_that_every_release_plays(drive, tmp_path):
+    write_bag(drive, tmp_path / "run")
+    assert "storage_identifier: sqlite3" in (tmp_path / "run/metadata.yaml").read_text()
+
+
 def test_exact_positions_stay_exact_and_bad_readings_write_nothing(tmp_path):
     links = Links(Places.at([0, 0], radio_id="a"), Places.at([3, 4], radio_id="b"))
     write_bag(Readings.of(links, -60, time_s=0), tmp_path / "run")

@@ -177,6 +177,12 @@ def test_satellite_fixes_need_a_datum_a_fix_and_a_known_covariance():
     assert "no satellite fix" in said(intake)
 
 
+def test_a_fix_whose_status_was_never_set_counts_unless_it_is_empty():
+    intake = intake_with_station(datum=[0.001, 0.001])
+    assert not paired(intake, satellite_fix(100, 0, 0, status=-2), rssi(100))
+    assert paired(intake, satellite_fix(103, 0.001, 0.001, status=-2), rssi(103))
+
+
 def test_missing_and_foreign_pose_messages_are_named():
     intake = intake_with_station()
     assert said(intake).startswith("no pose from 'a' on /a/amcl_pose")
