@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from channel_gp_ros.arrays import Point
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.control.course import Course
-from channel_gp_ros.control.escort import Escort
+from channel_gp_ros.control.escort import Escort, Leg
 from channel_gp_ros.control.explorers import Explorers
 from channel_gp_ros.control.formation import Formation, Round
+from channel_gp_ros.control.silence import Silence
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
@@ -40,6 +41,15 @@ class Situation:
     replan: bool = False
     """Take the best plan now, however small the gain."""
 
+    cut_off: Collection[str] = ()
+    """The agents whose keepers have gone silent."""
+
+    heard_dbm: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    """The power by (receiver, sender) that the keepers in touch measure now."""
+
+    held_s: Mapping[str, float] = field(default_factory=dict)
+    """The driving time that each robot has lost to its leash."""
+
 
 @dataclass(frozen=True, eq=False)
 class Decision:
@@ -61,11 +71,15 @@ class Decision:
     names: tuple[str, ...] = ()
     """The agent at each row of `plan.places`."""
 
+    too_fast: frozenset[str] = frozenset()
+    """The destinations that should wait for the relays."""
+
 
 class Coordinator:
     """Turns situations into goals, moving relays only for a real gain. Not thread-safe."""
 
-    def __init__(self, settings: CoordinatorSettings) -> None:
+    def __init__(self, settings: CoordinatorSettings, stopping: Collection[str] = ()) -> None:
+        """The `stopping` destinations do not drive on when they lose their link."""
         if not (settings.source and settings.destination):
             raise InputError("source or destination is not set: name an agent for each")
         self._settings = settings
@@ -77,6 +91,7 @@ class Coordinator:
         self._looked_far_s = 0.0
         self._looked_far_for: set[str] = set()
         self._escort, self._explorers = Escort(), Explorers()
+        self._silence = Silence(settings, self._courses, stopping)
 
     def decide(self, situation: Situation) -> Decision:
         """Decide where the relays should be. What goes wrong is reported, not raised."""
@@ -92,26 +107,23 @@ class Coordinator:
             return self._waiting(f"cannot plan: {error}")
 
     def _decide(self, situation: Situation, model: Predictor) -> Decision:
-        settings = self._settings
-        current = Round(
-            model,
-            settings,
-            ends=Places.concatenate([course.ahead(0.0) for course in self._courses.values()]),
-            ends_ahead=Places.concatenate(
-                [course.ahead(settings.look_ahead_s) for course in self._courses.values()]
-            ),
-            relays={
-                name: situation.poses[name] for name in settings.relays if name in situation.poses
-            },
-            occupancy=situation.occupancy,
-            avoided=list(self._avoided_since_s),
+        now_s, silence = situation.now_s, self._silence
+        model = silence.listen(model, situation.poses, situation.heard_dbm, situation.occupancy)
+        awaited = silence.awaited_relays(situation.cut_off)
+        current = self._round(situation, model, {**situation.poses, **awaited})
+        silent = {*awaited, *silence.searches, *(self._courses.keys() & set(situation.cut_off))}
+        leg = self._escort.leg(
+            now_s, current, self._courses, silence.searches, silent, situation.replan
         )
-        held = self._escorted(current, situation) or self._choose(current, situation)
+        if leg is None and awaited:
+            current = self._round(situation, model, situation.poses)
+        held = self._escorted(current, leg) if leg else self._choose(current, situation)
         if self._held and held.goals != self._held.goals and current.allows(self._held):
-            self._former.append((situation.now_s, self._held))
+            self._former.append((now_s, self._held))
         self._held = held
         plan, names = current.plan_of(held)
-        exploring = self._explorers.goals(situation.now_s, current, plan, taken=held.goals)
+        exploring = self._explorers.goals(now_s, current, plan, taken=held.goals)
+        goals = {name: goal for name, goal in held.goals.items() if name in situation.poses}
 
         status = f"{plan.relay_count} relay(s) in the plan, predicted BER {plan.ber:.2g}"
         if not model.info.reading_count:
@@ -121,16 +133,28 @@ class Coordinator:
         if exploring:
             status += f"; {_listed(list(exploring))} measuring"
         problems = self._problems(situation, current, plan)
-        return Decision(status, problems, {**held.goals, **exploring}, plan, names)
+        too_fast = leg.too_fast if leg else frozenset()
+        return Decision(status, problems, {**goals, **exploring}, plan, names, too_fast)
 
-    def _escorted(self, current: Round, situation: Situation) -> Formation | None:
-        """The next leg of the relays' drives, if they are escorting a moving destination."""
-        source, destination = list(self._courses.values())[:2]
-        goals = self._escort.goals(situation.now_s, current, source, destination, situation.replan)
-        if goals is None:
-            return None
+    def _round(self, situation: Situation, model: Predictor, poses: Mapping[str, Places]) -> Round:
+        def ends(ahead_s: float) -> Places:
+            sought = {name: each.place() for name, each in self._silence.searches.items()}
+            expected = {name: course.ahead(ahead_s) for name, course in self._courses.items()}
+            return Places.concatenate(list({**expected, **sought}.values()))
+
+        return Round(
+            model,
+            self._settings,
+            ends=ends(0.0),
+            ends_ahead=ends(self._settings.look_ahead_s),
+            relays={name: poses[name] for name in self._settings.relays if name in poses},
+            occupancy=situation.occupancy,
+            avoided=list(self._avoided_since_s),
+        )
+
+    def _escorted(self, current: Round, leg: Leg) -> Formation:
         self._challenger = None
-        return current.formation_at(goals)
+        return current.formation_at(leg.goals)
 
     def _choose(self, current: Round, situation: Situation) -> Formation:
         """Keep the formation unless another is really better."""
@@ -182,10 +206,10 @@ class Coordinator:
     def _note(self, situation: Situation) -> None:
         now_s = situation.now_s
         for name, course in self._courses.items():
-            # A destination that fell silent is most likely to be heard again where it last was.
-            pose = situation.poses.get(name, course.last)
-            if pose is not None:
-                course.note(now_s, pose)
+            if name in situation.poses:
+                # On a clock that stands while the leash holds it, a robot keeps its course.
+                course.note(now_s - situation.held_s.get(name, 0.0), situation.poses[name])
+        self._silence.note(now_s, situation.poses)
         self._former = [each for each in self._former if 0 <= now_s - each[0] < _MEMORY_S]
         self._avoided_since_s = {
             place: since_s
@@ -198,7 +222,7 @@ class Coordinator:
         silent = [name for name in self._courses if name not in situation.poses]
         lost = [name for name in self._settings.relays if name not in situation.poses]
         problems = [
-            silent and f"no pose from {_listed(silent)}: planning for the last one known",
+            silent and f"no pose from {_listed(silent)}: searching from the last one known",
             lost and f"{_listed(lost)} out of touch or stuck: planning with the other relays",
             current.cut_off and f"the map shows no way out for {_listed(current.cut_off)}",
             plan.shortfall,

@@ -9,11 +9,15 @@ import numpy as np
 
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Places
+from channel_gp_ros.planning.forecast import FUTURES, futures_m
+from channel_gp_ros.planning.occupancy import Roadmap
 
 _WINDOW_S = 8.0
 _JITTER_STDS = 3.0
 _SPEEDS_KEPT = 7
 _TRACK_EVERY_S = 1.0
+_SHOWS_ITS_WAY_S = np.array([0, 9.0, 39.0])  # how long ago the points that tell of its goal lie
+_OFF_THE_MAP_M = 2.0
 
 
 class Course:
@@ -56,15 +60,17 @@ class Course:
 
     def note(self, now_s: float, pose: Places) -> None:
         """Take in where the agent is now."""
+        if self._seen and abs(now_s - self._seen[-1][0]) < _TRACK_EVERY_S:
+            self._seen[-1] = (self._seen[-1][0], pose)  # too soon to tell a speed
+            return
         if self._seen and now_s < self._seen[-1][0]:  # the clock was set back
             self._seen.clear()
             self._track.clear()
             self._drove_s = -math.inf
         self._seen.append((now_s, pose))
-        while len(self._seen) > 2 and now_s - self._seen[1][0] >= _WINDOW_S:
+        while len(self._seen) > 3 and now_s - self._seen[1][0] >= _WINDOW_S:
             self._seen.popleft()
-        if not self._track or now_s - self._track[-1][0] >= _TRACK_EVERY_S:
-            self._track.append((now_s, pose.xy_m[0, 0], pose.xy_m[0, 1]))
+        self._track.append((now_s, pose.xy_m[0, 0], pose.xy_m[0, 1]))
         if (velocity_m_s := self._velocity_m_s()) is not None:
             self._speeds_m_s.append(float(np.linalg.norm(velocity_m_s)))
             self._drove_s = now_s
@@ -81,6 +87,14 @@ class Course:
         spread_m2 = np.sum(shift_m**2) / 2 * np.eye(2)
         return Places(pose.xy_m + shift_m, pose.z_m, pose.cov_m2 + spread_m2, pose.radio_id)
 
+    def futures_m(self, ahead_m: Floats, roadmap: Roadmap | None, count: int = FUTURES) -> Floats:
+        """(distances, count, 2): equally likely places after driving on for each distance."""
+        here = self._seen[-1][1]
+        if roadmap:
+            off_m = np.linalg.norm(roadmap.nearest_drivable(here.xy_m) - here.xy_m)
+            roadmap = roadmap if off_m < _OFF_THE_MAP_M + 3 * here.std_m[0] else None
+        return futures_m(self.track_m(_SHOWS_ITS_WAY_S), ahead_m, roadmap, count)
+
     def _velocity_m_s(self) -> Floats | None:
         (then_s, earlier), (now_s, pose) = self._seen[0], self._seen[-1]
         if now_s - then_s < _WINDOW_S / 2 or not self._is_steady():
@@ -89,6 +103,8 @@ class Course:
 
     def _is_steady(self) -> bool:
         """Whether the poses show a drive, rather than jitter or one jump of the localiser."""
-        steps_m = np.diff([pose.xy_m[0] for _, pose in self._seen], axis=0)
-        scatter_m = np.linalg.norm(steps_m.std(axis=0)) / np.sqrt(len(steps_m))
-        return len(steps_m) > 1 and np.linalg.norm(steps_m.mean(axis=0)) > _JITTER_STDS * scatter_m
+        steps = np.diff([(time_s, *pose.xy_m[0]) for time_s, pose in self._seen], axis=0)
+        steps_m_s = steps[:, 1:] / steps[:, :1]
+        scatter_m_s = np.linalg.norm(steps_m_s.std(axis=0)) / np.sqrt(len(steps))
+        drift_m_s = np.linalg.norm(steps_m_s.mean(axis=0))
+        return len(steps) > 1 and drift_m_s > _JITTER_STDS * scatter_m_s

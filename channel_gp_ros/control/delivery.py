@@ -104,7 +104,7 @@ class Delivery:
             if math.dist(position_m, self._last_seen_m) > _DISPLACED_M + 5 * std_m:
                 self._abandon_attempt(Stage.RETRYING)
         elif self.stage is Stage.CLAIMED:
-            self._check_success(math.dist(position_m, self.goal_m))
+            self._check_success(math.dist(position_m, self.goal_m), std_m)
         elif not self._navigator.is_listening():
             # A stack that comes back has forgotten its goal.
             self._abandon_attempt(Stage.UNHEARD)
@@ -150,9 +150,9 @@ class Delivery:
         elif self._now_s >= self._deadline_s:
             self._fail(f"it has not moved for {self._stall_timeout_s:g} s")
 
-    def _check_success(self, off_m: float) -> None:
+    def _check_success(self, off_m: float, std_m: float) -> None:
         """A goal that comes just as the last one ends is reported reached, at the old place."""
-        if off_m <= _SUCCESS_WITHIN_M[min(self._doubted_successes, 1)]:
+        if off_m <= _SUCCESS_WITHIN_M[min(self._doubted_successes, 1)] + std_m:
             self._arrive()
         elif self._now_s >= self._deadline_s:
             give_up = self._fail if self._doubted_successes else self._retry

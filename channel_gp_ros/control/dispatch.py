@@ -3,20 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Protocol
 
 from channel_gp_ros.arrays import Point
 from channel_gp_ros.channel.links import Places
-from channel_gp_ros.control.delivery import Delivery, Stage
+from channel_gp_ros.control.delivery import Stage
 
 _PLACES_MISSED_WHEN_STUCK = 2
 REST_S = 60.0
 """How long a stuck relay is planned around before it is tried again."""
 
 
+class Pursuit(Protocol):
+    """A relay's goal: a `Delivery` of the planner's own, or the one that its keeper reports."""
+
+    goal_m: Point | None
+    stage: Stage
+    trouble: str
+    places_missed: int
+
+    def aim(self, goal_m: Point | None) -> None: ...
+
+    def advance(self, now_s: float, position_m: Point, std_m: float = 0.0) -> None: ...
+
+
 class Dispatcher:
     """Keeps each relay's delivery in step with the newest goals, and knows who cannot move."""
 
-    def __init__(self, deliveries: Mapping[str, Delivery]) -> None:
+    def __init__(self, deliveries: Mapping[str, Pursuit]) -> None:
         self.deliveries = deliveries
         self._stuck_since_s: dict[str, float] = {}
 

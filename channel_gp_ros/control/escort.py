@@ -1,8 +1,8 @@
-"""Goals for relays whose destination is on the move, chosen with the drives there in view."""
+"""Goals for relays whose destinations are on the move, chosen with the drives there in view."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from channel_gp_ros.arrays import Floats, Ints, Point
 from channel_gp_ros.control.course import Course
 from channel_gp_ros.control.formation import Round
+from channel_gp_ros.control.search import Search
 from channel_gp_ros.control.waypoints import Grid, Waypoints
-from channel_gp_ros.planning.forecast import futures_m
-from channel_gp_ros.planning.itinerary import Board, Itinerary, best_itinerary
+from channel_gp_ros.planning.forecast import FUTURES
+from channel_gp_ros.planning.itinerary import Board, Itinerary, best_itinerary, drives_to
 
 STEPS = 12
 
@@ -20,17 +21,27 @@ _MOST_RELAYS = 12
 _CELLS_PER_STEP = 2.1  # a little over two, so that a step allows one cell, a diagonal or two
 _SHORTEST_STEP_S = 6.0  # on a fine grid, relays would otherwise brake for every goal
 _REPLAN_SHARE = 0.6  # of a step; sooner, the relays would not have carried much of it out
-_TRACK_STEPS = np.array([0, 1.5, 6.5])  # how long ago the points of the destination's track lie
 _SHARE_PER_STEP_DB = 4e-4  # of the links' cost, for a step's drive and each dB of min_gain_db
-_OFF_THE_MAP_M = 2.0
+_SHARE_AT_REST_DB = 0.12  # of the links' cost, for new goals and each dB of min_gain_db
 _MOVED_M, _SENT_OFF_M, _PATIENCE_STEPS = 0.5, 1.0, 2
+_LAG_WORTH_WAITING = 0.1
+_DIRECT_SHARE = 0.9
+_SOUND_COST = 0.45  # of an itinerary whose links all have a few dB to spare
+_SETTLED_STEPS = 2.0  # between two looks at a sound chain to resting destinations
 
 
 @dataclass(frozen=True, eq=False)
-class _Orders:
+class Leg:
+    """The relays' next goals, and the itinerary that they begin."""
+
     given_s: float
     goals: Mapping[str, Point]
     itinerary_m: Floats  # (relays, steps, 2)
+    silent: frozenset[str]
+    is_at_rest: bool  # no destination was expected to move
+    is_sound: bool
+    too_fast: frozenset[str]
+    """The destinations whose link would be much better if they waited for the relays."""
 
     @property
     def goals_m(self) -> Floats:
@@ -41,38 +52,57 @@ class Escort:
     """Plans the relays' next `STEPS` steps, sends them on the first, and soon plans again."""
 
     def __init__(self) -> None:
-        self._orders: _Orders | None = None
+        self._leg: Leg | None = None
         self._sent_off: tuple[float, Floats] | None = None  # when, and from where
 
-    def goals(
-        self, now_s: float, current: Round, source: Course, destination: Course, replan: bool
-    ) -> Mapping[str, Point] | None:
-        """A goal for every relay, or None when the choice of a formation should decide."""
-        held, self._orders = self._orders, None
-        if not _is_suited(current) or source.speed_m_s or destination.rested_s == np.inf:
+    def leg(
+        self,
+        now_s: float,
+        current: Round,
+        courses: Mapping[str, Course],
+        searches: Mapping[str, Search],
+        silent: Collection[str],
+        replan: bool,
+    ) -> Leg | None:
+        """A goal for every relay, or None when the choice of a formation should decide.
+
+        `courses` are the source's and then the destinations'. A relay that is `silent` gets no
+        orders, so it is taken to stay where it is, and the others go to meet it.
+        """
+        held, self._leg = self._leg, None
+        source, *destinations = courses.values()
+        has_driven = any(course.rested_s < np.inf for course in destinations)
+        if not (has_driven or silent) or source.speed_m_s or not _is_suited(current):
             return None
         grid = Grid.of(current.candidates.xy_m)
         speed_m_s = current.settings.relay_speed_m_s
         step_s = max(_CELLS_PER_STEP * grid.spacing_m / speed_m_s, _SHORTEST_STEP_S)
-        creeps = destination.usual_speed_m_s * STEPS * step_s < grid.spacing_m
-        if creeps or destination.rested_s > STEPS * step_s:
+        if not (silent or any(_needs_escort(each, grid, step_s) for each in destinations)):
             return None
-
         if self._is_ignored(now_s, current, held, _PATIENCE_STEPS * step_s):
             return None
 
         if held and list(held.goals) != list(current.relays_m):
             held = None
-        is_fresh = held is not None and 0 <= now_s - held.given_s < _REPLAN_SHARE * step_s
-        if held and is_fresh and not replan and current.is_open(held.goals_m):
-            self._orders = held
+        moves = searches or any(course.speed_m_s for course in destinations)
+        is_settled = held is not None and held.is_at_rest and held.is_sound and not moves
+        period_s = step_s * (_SETTLED_STEPS if is_settled else _REPLAN_SHARE)
+        is_fresh = held is not None and 0 <= now_s - held.given_s < period_s
+        stands = held is not None and held.silent == set(silent) and not replan
+        if held and is_fresh and stands and _is_open(current, held):
+            self._leg = held
         else:
-            forecast_m = _forecast_m(current, destination, step_s)
-            self._orders = _orders(now_s, current, grid, forecast_m, held, speed_m_s * step_s)
-        return self._orders.goals if self._orders else None
+            futures_m = [
+                _futures_m(current, number, course, searches.get(name), step_s)
+                for number, (name, course) in enumerate(courses.items())
+                if number
+            ]
+            choice = _Choice(current, grid, futures_m, held, frozenset(silent), speed_m_s * step_s)
+            self._leg = choice.leg(now_s, may_keep=stands)
+        return self._leg
 
     def _is_ignored(
-        self, now_s: float, current: Round, held: _Orders | None, patience_s: float
+        self, now_s: float, current: Round, held: Leg | None, patience_s: float
     ) -> bool:
         """Whether no relay has moved for a while although one was sent off.
 
@@ -86,6 +116,89 @@ class Escort:
         return self._sent_off is not None and abs(now_s - self._sent_off[0]) > patience_s
 
 
+class _Choice:
+    """One search for an itinerary."""
+
+    def __init__(
+        self,
+        current: Round,
+        grid: Grid,
+        futures_m: list[Floats],
+        held: Leg | None,
+        silent: frozenset[str],
+        reach_m: float,
+    ) -> None:
+        self._current, self._held, self._silent, self._reach_m = current, held, silent, reach_m
+        self._relays = list(current.relays_m)
+        self._pinned = np.flatnonzero([name in silent for name in self._relays])
+        self._is_at_rest = not any(np.ptp(each, axis=(0, 1)).any() for each in futures_m)
+        standing_m = held.goals_m if held else np.full((len(self._relays), 2), np.nan)
+        self._held_m: Floats = np.zeros((0, STEPS, 2))
+        if held:
+            self._held_m = held.itinerary_m[:, [*range(1, STEPS), -1]]
+        needed_m = np.vstack([self._held_m.reshape(-1, 2), standing_m[: len(self._held_m)]])
+        self._waypoints = Waypoints(current, grid, futures_m, standing_m, needed_m)
+        self._board = self._waypoints.board(reach_m, self._pinned)
+
+    def leg(self, now_s: float, may_keep: bool) -> Leg | None:
+        board, settings, held = self._board, self._current.settings, None
+        if self._held:
+            held = self._waypoints.numbers_of(self._held_m)
+            held[self._pinned] = self._pinned[:, None]
+        itinerary = best_itinerary(
+            board, held, _SHARE_PER_STEP_DB * settings.min_gain_db / self._reach_m
+        )
+        if itinerary is None:
+            return None
+        if self._held and may_keep and (kept := self._kept(self._held, itinerary)) is not None:
+            itinerary, goals = kept, self._held.goals
+        else:
+            stops = self._stops(itinerary)
+            goals_m = map(tuple, self._waypoints.xy_m[stops].tolist())
+            goals = dict(zip(self._relays, goals_m, strict=True))
+        lags = board.lag(itinerary).reshape(-1, FUTURES).mean(axis=1)
+        too_fast = np.array(settings.destinations)[lags > _LAG_WORTH_WAITING].tolist()
+        return Leg(
+            now_s,
+            goals,
+            self._waypoints.xy_m[itinerary],
+            self._silent,
+            self._is_at_rest,
+            is_sound=board.cost(itinerary) < _SOUND_COST,
+            too_fast=frozenset(too_fast),
+        )
+
+    def _kept(self, held: Leg, best: Itinerary) -> Itinerary | None:
+        """While the destinations rest, the drives to the standing goals, unless they are poor."""
+        if not (self._is_at_rest and held.is_at_rest and _is_open(self._current, held)):
+            return None
+        goals = self._waypoints.numbers_of(held.goals_m)
+        goals[self._pinned] = self._pinned
+        kept, board = drives_to(self._board, goals), self._board
+        gain = 1 + _SHARE_AT_REST_DB * self._current.settings.min_gain_db
+        is_drivable = np.isfinite(board.hops_m(kept)).all()
+        return kept if is_drivable and board.cost(kept) <= gain * board.cost(best) else None
+
+    def _stops(self, itinerary: Itinerary) -> Ints:
+        """Each relay's first waypoint at which it may stand; if those clash, its last.
+
+        With resting destinations there is no pace to keep, so it is the end of a direct drive.
+        """
+        board, relays = self._board, np.arange(len(itinerary))
+        steps = board.is_stop[itinerary].argmax(axis=1)
+        if self._is_at_rest:
+            steps = np.maximum(steps, self._ends_of_direct_drives(board, itinerary))
+        stops = itinerary[relays, steps]
+        return itinerary[:, -1] if np.triu(board.crowded[np.ix_(stops, stops)], 1).any() else stops
+
+    def _ends_of_direct_drives(self, board: Board, itinerary: Itinerary) -> Ints:
+        hops_m, relays = board.hops_m(itinerary), np.arange(len(itinerary))
+        direct_m = self._current.travel_m(self._waypoints.xy_m)[relays[:, None], itinerary]
+        goes_on = (hops_m > 0) & (direct_m >= _DIRECT_SHARE * hops_m.cumsum(axis=1))
+        may_end = np.logical_and.accumulate(goes_on, axis=1) & board.is_stop[itinerary]
+        return np.asarray((may_end * np.arange(STEPS)).max(axis=1))
+
+
 def _all_within(xy_m: Floats, others_m: Floats, distance_m: float) -> bool:
     same_team = xy_m.shape == others_m.shape
     return same_team and bool(np.linalg.norm(xy_m - others_m, axis=1).max() <= distance_m)
@@ -97,51 +210,28 @@ def _is_suited(current: Round) -> bool:
         settings.plan_drives
         and settings.look_ahead_s > 0
         and (settings.objective, settings.target_ber) == ("ber", None)
-        and not settings.other_destinations
         and 0 < len(current.relays_m) <= _MOST_RELAYS
         and len(current.candidates) > len(current.relays_m)
     )
 
 
-def _forecast_m(current: Round, destination: Course, step_s: float) -> Floats:
-    """(steps, futures, 2): where the destination may be after each step."""
-    here = current.ends[1:]
-    if not destination.speed_m_s:
-        return np.tile(here.xy_m, (STEPS, 1, 1))
-    roadmap = current.roadmap
-    if roadmap:
-        off_m = np.linalg.norm(roadmap.nearest_drivable(here.xy_m) - here.xy_m)
-        roadmap = roadmap if off_m < _OFF_THE_MAP_M + 3 * here.std_m[0] else None
-    ahead_m = destination.speed_m_s * step_s * np.arange(1, STEPS + 1)
-    return futures_m(destination.track_m(step_s * _TRACK_STEPS), ahead_m, roadmap)
+def _needs_escort(destination: Course, grid: Grid, step_s: float) -> bool:
+    creeps = destination.usual_speed_m_s * STEPS * step_s < grid.spacing_m
+    return not creeps and destination.rested_s <= STEPS * step_s
 
 
-def _orders(
-    now_s: float,
-    current: Round,
-    grid: Grid,
-    forecast_m: Floats,
-    held: _Orders | None,
-    reach_m: float,
-) -> _Orders | None:
-    relays = list(current.relays_m)
-    standing_m = held.goals_m if held else np.full((len(relays), 2), np.nan)
-    held_m = held.itinerary_m[:, [*range(1, STEPS), -1]] if held else np.zeros((0, STEPS, 2))
-    waypoints = Waypoints(current, grid, forecast_m, standing_m, held_m.reshape(-1, 2))
-    board = waypoints.board(reach_m)
-    itinerary = best_itinerary(
-        board,
-        waypoints.numbers_of(held_m) if held else None,
-        _SHARE_PER_STEP_DB * current.settings.min_gain_db / reach_m,
-    )
-    if itinerary is None:
-        return None
-    goals_m = waypoints.xy_m[_first_stops(board, itinerary)].tolist()
-    goals = {name: (x, y) for name, (x, y) in zip(relays, goals_m, strict=True)}
-    return _Orders(now_s, goals, waypoints.xy_m[itinerary])
+def _is_open(current: Round, leg: Leg) -> bool:
+    goals_m = [goal for name, goal in leg.goals.items() if name not in leg.silent]
+    return current.is_open(np.reshape(goals_m, (-1, 2)))
 
 
-def _first_stops(board: Board, itinerary: Itinerary) -> Ints:
-    """Each relay's first waypoint at which it may stand; if those clash, its last."""
-    stops = itinerary[np.arange(len(itinerary)), board.is_stop[itinerary].argmax(axis=1)]
-    return itinerary[:, -1] if np.triu(board.crowded[np.ix_(stops, stops)], 1).any() else stops
+def _futures_m(
+    current: Round, row: int, course: Course, search: Search | None, step_s: float
+) -> Floats:
+    """(steps, futures, 2): where the destination in this row of the ends may be after each step."""
+    ahead_s = step_s * np.arange(1, STEPS + 1)
+    if search:
+        return search.futures_m(ahead_s)
+    if not course.speed_m_s:
+        return np.tile(current.ends.xy_m[row], (STEPS, FUTURES, 1))
+    return course.futures_m(course.speed_m_s * ahead_s, current.roadmap)

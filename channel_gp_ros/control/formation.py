@@ -30,6 +30,8 @@ AVOIDED_RADIUS_M = 1.5
 _CANDIDATES = 400  # about; a coarser grid than offline, for replanning on the move
 _NEARBY_M, _NEARBY_SPACING_M = 12.0, 4.0
 _SIDESTEP_M = 1.2  # the furthest that a grid place is moved to clear a passage
+_COMPASS = np.column_stack([f(np.arange(8) * np.pi / 4) for f in (np.cos, np.sin)])
+_WITHIN_THREE_STDS = np.vstack([radius * _COMPASS for radius in (0.5, 1, 2, 3)])
 _LEAST_LOG_GAIN = 0.1  # where a link is dead, more power changes nothing, and neither should noise
 
 
@@ -67,7 +69,7 @@ class Round:
             height_m = float(np.median([pose.z_m for pose in relays.values()]))
             self.plan_settings = replace(self.plan_settings, height_m=height_m)
         self.roadmap = workspace.roadmap_for(occupancy, self.plan_settings) if occupancy else None
-        self.relays_m = self._largest_group({name: pose.xy_m[0] for name, pose in relays.items()})
+        self.relays_m = self._largest_group(relays)
         self.relay_poses = [relays[name] for name in self.relays_m]
         self.cut_off = [name for name in relays if name not in self.relays_m]
         self._outlooks: dict[tuple[object, ...], Plan] = {}
@@ -115,8 +117,13 @@ class Round:
         """Relays at these goals, linked as a mesh would. Those that it bypasses have no link."""
         nodes = Places.concatenate([self.ends, self._relay_places(list(goals.values()))])
         names = [*self._end_names, *goals]
-        route = best_route(self.model, nodes, self.plan_settings)
-        return Formation(goals, tuple((names[tx], names[rx]) for tx, rx in pairwise(route)))
+        links: dict[str, str] = {}  # by receiver, so that the routes form a tree
+        for destination in range(1, len(self.ends)):
+            rows = [0, destination, *range(len(self.ends), len(names))]
+            route = best_route(self.model, nodes[np.array(rows)], self.plan_settings)
+            for tx, rx in pairwise(route):
+                links.setdefault(names[rows[rx]], names[rows[tx]])
+        return Formation(goals, tuple((tx, rx) for rx, tx in links.items()))
 
     def allows(self, formation: Formation) -> bool:
         """Whether its relays are all at hand, and its goals still open to them."""
@@ -280,11 +287,19 @@ class Round:
         crowded = too_close(goals_m, everyone_m, self.settings.min_separation_m)
         return not np.triu(crowded, 1).any()
 
-    def _largest_group(self, relays_m: dict[str, Floats]) -> dict[str, Floats]:
-        """The most relays that can all drive to the same places."""
+    def _largest_group(self, relays: Mapping[str, Places]) -> dict[str, Floats]:
+        """The most relays that can all drive to the same places, and where they start from."""
+        relays_m = {name: pose.xy_m[0] for name, pose in relays.items()}
         if not self.roadmap or not relays_m:
             return relays_m
         starts_m = self.roadmap.nearest_drivable(list(relays_m.values()))
         together = self.roadmap.reachable(starts_m, starts_m)
-        group = together[np.argmax(together.sum(axis=1))]
-        return {name: relays_m[name] for name, kept in zip(relays_m, group, strict=True) if kept}
+        middle = np.argmax(together.sum(axis=1))
+        group = {}
+        for (name, pose), joins in zip(relays.items(), together[middle], strict=True):
+            # A badly localised relay may believe itself in a closed room next door.
+            nearby_m = pose.xy_m + (0 if joins else pose.std_m * _WITHIN_THREE_STDS)
+            fits = joins | self.roadmap.reachable(starts_m[middle], nearby_m)[0]
+            if fits.any():
+                group[name] = nearby_m[fits.argmax()]
+        return group

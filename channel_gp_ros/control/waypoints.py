@@ -44,9 +44,10 @@ class Waypoints:
     """The relays' present places, and then the most useful others."""
 
     def __init__(
-        self, current: Round, grid: Grid, futures_m: Floats, goals_m: Floats, held_m: Floats
+        self, current: Round, grid: Grid, futures_m: list[Floats], goals_m: Floats, held_m: Floats
     ) -> None:
-        """`goals_m` are the relays' standing goals or NaN, and `held_m` the last itinerary."""
+        """`futures_m` are those of each destination, `goals_m` the relays' standing goals or NaN,
+        and `held_m` the last itinerary."""
         self._current, self._grid, self._futures_m = current, grid, futures_m
         here_m = current.starts_m
         if current.roadmap:
@@ -64,26 +65,36 @@ class Waypoints:
         """The waypoint nearest to each of the (..., 2) points."""
         return np.asarray(KDTree(self.xy_m).query(xy_m)[1])
 
-    def board(self, reach_m: float) -> Board:
-        """The moves and costs of relays that drive up to `reach_m` in a step."""
-        current = self._current
-        destinations, rows = self._destinations()
-        nodes = Places.concatenate([self._places(), current.ends[:1], destinations])
-        rests = len(destinations) == 1
-        is_destination = np.arange(len(nodes)) > len(self.xy_m)
+    def board(self, reach_m: float, pinned: Ints) -> Board:
+        """The moves and costs of relays that drive up to `reach_m` in a step, unless `pinned`."""
+        current, source = self._current, len(self.xy_m)
+        parts, rows, resting = [self._places(), current.ends[:1]], [], [source]
+        for number in range(len(self._futures_m)):
+            first = sum(map(len, parts))
+            places, own_rows = self._destination(number)
+            parts.append(places)
+            rows.append(first + own_rows)
+            resting += [first] * (len(places) == 1)
+        nodes = Places.concatenate(parts)
+        passing = np.arange(len(nodes)) > source
+        passing[resting] = False
+
+        hop_m, is_stop = self._hops_m(reach_m), self._may_stop(self.xy_m)
+        hop_m[pinned] = hop_m[:, pinned] = np.inf
+        hop_m[pinned, pinned], is_stop[pinned] = 0.0, True
         return Board(
             relay_count=len(current.relays_m),
-            hop_m=self._hops_m(reach_m),
-            is_stop=self._may_stop(self.xy_m),
+            hop_m=hop_m,
+            is_stop=is_stop,
             crowded=too_close(self.xy_m, self.xy_m, current.settings.min_separation_m),
             link_cost=link_costs(
                 current.model,
                 nodes,
                 current.plan_settings,
-                passing=is_destination & (not rests),
-                vital=self._links_within_a_short_move(rests),
+                passing=passing,
+                vital=self._links_within_a_short_move(resting),
             ),
-            destination=len(self.xy_m) + 1 + rows,
+            destination=np.hstack(rows),
         )
 
     def _stops_m(self, here_m: Floats) -> Floats:
@@ -95,20 +106,21 @@ class Waypoints:
         return xy_m[self._may_stop(xy_m)]
 
     def _ways_m(self, here_m: Floats) -> Floats:
-        """Points on each relay's way towards the destination, for passages that the grid misses."""
+        """Points on each relay's way towards a destination, for passages that the grid misses."""
         grid_m, roadmap = self._grid.xy_m, self._current.roadmap
-        front_m = grid_m[cdist(grid_m, self._current.ends.xy_m[1:]).argmin()]
-        if roadmap:
-            ways_m = roadmap.rough_routes(front_m, here_m)
-        else:
-            ways_m = [np.stack([front_m, start_m]) for start_m in here_m]
+        ways_m: list[Floats] = []
+        for front_m in grid_m[cdist(grid_m, self._current.ends.xy_m[1:]).argmin(axis=0)]:
+            if roadmap:
+                ways_m += roadmap.rough_routes(front_m, here_m)
+            else:
+                ways_m += [np.stack([front_m, start_m]) for start_m in here_m]
         marks_m = self._grid.spacing_m * np.arange(_MOST_WAYPOINTS)
         points_m = np.vstack([along(way_m, marks_m) for way_m in ways_m])
         return points_m[_one_per_cell(points_m, self._grid.spacing_m / 2)]
 
     def _nearest_the_action(self, xy_m: Floats, here_m: Floats) -> Floats:
         """The points, those near a robot or between the source and the destination first."""
-        source_m, futures_m = self._current.ends.xy_m[:1], self._futures_m.reshape(-1, 2)
+        source_m, futures_m = self._current.ends.xy_m[:1], np.vstack(self._futures_m).reshape(-1, 2)
         detour_m = cdist(xy_m, source_m) + cdist(xy_m, futures_m) - cdist(source_m, futures_m)
         aside_m = cdist(xy_m, np.vstack([here_m, futures_m])).min(axis=1)
         return xy_m[np.argsort(np.minimum(detour_m.min(axis=1), _ASIDE_PER_DETOUR * aside_m))]
@@ -126,10 +138,10 @@ class Waypoints:
         own_m2 = [pose.cov_m2 for pose in self._current.relay_poses]
         return replace(places, cov_m2=np.vstack([*own_m2, places.cov_m2[len(own_m2) :]]))
 
-    def _destinations(self) -> tuple[Places, Ints]:
-        """The distinct places of the futures, and the row of each (step, future) among them."""
-        destination, cell_m = self._current.ends[1:], self._grid.spacing_m / 2
-        xy_m = self._futures_m.reshape(-1, 2)
+    def _destination(self, number: int) -> tuple[Places, Ints]:
+        """The distinct places of its futures, and the row of each (step, future) among them."""
+        destination, cell_m = self._current.ends[1 + number : 2 + number], self._grid.spacing_m / 2
+        xy_m = self._futures_m[number].reshape(-1, 2)
         _, firsts, rows = np.unique(
             np.round(xy_m / cell_m), axis=0, return_index=True, return_inverse=True
         )
@@ -138,7 +150,7 @@ class Waypoints:
             same = destination[np.zeros(len(firsts), dtype=int)]
             blur_m2 = (self._grid.spacing_m / 3) ** 2 * np.eye(2)
             destination = replace(same, xy_m=xy_m[firsts], cov_m2=cov_m2 + blur_m2)
-        return destination, rows.reshape(self._futures_m.shape[:2])
+        return destination, rows.reshape(self._futures_m[number].shape[:2])
 
     def _hops_m(self, reach_m: float) -> Floats:
         hop_m = cdist(self.xy_m, self.xy_m)
@@ -148,11 +160,11 @@ class Waypoints:
             hop_m = np.maximum(hop_m, _ROUTE_SLACK * route_m - _ROUTE_SLACK_M)
         return np.where(hop_m <= reach_m, hop_m, np.inf)
 
-    def _links_within_a_short_move(self, destination_rests: bool) -> Ints:
+    def _links_within_a_short_move(self, resting: list[int]) -> Ints:
         """(links, 2): from the waypoints round each relay to the other robots at rest."""
-        count, source = len(self._current.relays_m), len(self.xy_m)
+        count = len(self._current.relays_m)
         relays, near = np.nonzero(cdist(self.xy_m[:count], self.xy_m) <= 1.1 * self._grid.spacing_m)
-        robots = np.array([*range(count), source, *([source + 1] if destination_rests else [])])
+        robots = np.array([*range(count), *resting])
         rows, columns = np.nonzero((robots != relays[:, None]) & (robots != near[:, None]))
         return np.column_stack([near[rows], robots[columns]])
 

@@ -41,6 +41,11 @@ class LeastLoss(Objective):
         return np.asarray(np.log(lost + _WEAKNESS_WEIGHT * weakness))
 
 
+def needed_power_dbm(settings: PlanSettings) -> float:
+    """The power below which a link loses packets, and from which its margin is counted."""
+    return settings.noise_floor_dbm + float(needed_snr_db(_LOSSY_BER, settings.qam))
+
+
 def link_costs(
     model: Predictor, nodes: Places, settings: PlanSettings, *, passing: Bools, vital: Ints
 ) -> Floats:
@@ -50,7 +55,7 @@ def link_costs(
     `passing` nodes, which another robot only drives through. All pairs are screened, and the
     (links, 2) `vital` ones predicted properly.
     """
-    objective = LeastLoss(float(needed_snr_db(_LOSSY_BER, settings.qam)))
+    objective = LeastLoss(needed_power_dbm(settings) - settings.noise_floor_dbm)
     mean_dbm, std_db = model.screen_pairs(nodes, nodes)
     # A route needs both directions of a link.
     snr_db = (mean_dbm + mean_dbm.T) / 2 - settings.noise_floor_dbm

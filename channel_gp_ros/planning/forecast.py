@@ -20,7 +20,9 @@ _GOALS = 400
 _HEADINGS = np.exp(2j * np.pi * np.arange(72) / 72)
 
 
-def futures_m(track_m: Floats, ahead_m: Floats, roadmap: Roadmap | None) -> Floats:
+def futures_m(
+    track_m: Floats, ahead_m: Floats, roadmap: Roadmap | None, count: int = FUTURES
+) -> Floats:
     """Equally likely places after driving each distance in `ahead_m`: (distances, futures, 2).
 
     `track_m` is the present position and then some earlier ones. Without a roadmap, ways are
@@ -34,7 +36,7 @@ def futures_m(track_m: Floats, ahead_m: Floats, roadmap: Roadmap | None) -> Floa
         here_m = roadmap.nearest_drivable(here_m)
         goals_m = roadmap.spread_places(here_m, _GOALS)
         travel_m = roadmap.travel_m(track_m, np.vstack([here_m, goals_m]))
-    goals_m = _representatives(goals_m, here_m, _likelihood(travel_m))
+    goals_m = _representatives(goals_m, here_m, _likelihood(travel_m), count)
     if roadmap is None:
         ways_m = [np.stack([here_m, goal_m]) for goal_m in goals_m]
     else:
@@ -57,9 +59,9 @@ def _likelihood(travel_m: Floats) -> Floats:
     return np.asarray(np.exp(surprise.min() - surprise))
 
 
-def _representatives(goals_m: Floats, here_m: Floats, likelihood: Floats) -> Floats:
+def _representatives(goals_m: Floats, here_m: Floats, likelihood: Floats, count: int) -> Floats:
     """The goals at even quantiles of the bearing, which unlike random ones do not flicker."""
     offset = (goals_m - here_m) @ (1, 1j)
     order = np.argsort(np.angle(offset * np.conj(offset @ likelihood)))
-    quantiles = (np.arange(FUTURES) + 0.5) / FUTURES * likelihood.sum()
+    quantiles = (np.arange(count) + 0.5) / count * likelihood.sum()
     return goals_m[order[np.searchsorted(likelihood[order].cumsum(), quantiles)]]

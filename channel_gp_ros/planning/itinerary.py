@@ -24,6 +24,9 @@ _STEPS_AFTERWARDS = 5  # for which the last formation is taken to stand
 _SATURATION = 2.0
 _MOST_TURNS = 3
 _FORBIDDEN = 1e4
+_ORDERS_LOST_FROM = 0.7  # the cost of a route that loses every second packet
+_STRANDING_WEIGHT = 0.5
+_NEXT_STEPS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,8 @@ class Board:
     """(2, nodes, nodes), symmetric: at rest, and with a relay at either end driving."""
 
     destination: Ints
-    """(steps, futures): the destination's node in each of its equally likely futures."""
+    """(steps, futures): the destination's node in each of its equally likely futures.
+    The futures of several destinations stand side by side."""
 
     @property
     def source(self) -> int:
@@ -70,10 +74,20 @@ class Board:
         return np.asarray(self.hop_m[_previous(itinerary), itinerary])
 
     def cost(self, itinerary: Itinerary) -> float:
-        """The harm of the mesh's best route, averaged over the steps and the futures."""
+        """The harm of the best route and of cutting relays off, over the steps and the futures."""
+        between, onwards = self.mesh_costs(*self.team_of(itinerary))
+        per_step = harm(onwards[:, :, 0]).mean(axis=1) + stranding(between[:, 0]).sum(axis=1)
+        return float(per_step @ self.step_weight)
+
+    def lag(self, itinerary: Itinerary) -> Floats:
+        """For each future, the harm in the next steps that is spared by waiting for the relays."""
         team, driving = self.team_of(itinerary)
-        best_route = self.mesh_costs(team, driving)[1][:, :, 0]
-        return float(harm(best_route).mean(axis=1) @ self.step_weight)
+        soon = harm(self.mesh_costs(team, driving)[1][:_NEXT_STEPS, :, 0])
+        later = [
+            self.mesh_costs(np.tile(each, (self.steps, 1)), 0 * driving)[1][:_NEXT_STEPS, :, 0]
+            for each in team
+        ]
+        return np.asarray((soon - harm(np.min(later, axis=0))).mean(axis=0))
 
     def team_of(self, itinerary: Itinerary) -> tuple[Ints, Ints]:
         """The nodes of the source and the relays, (steps, agents), and 1 for those driving."""
@@ -82,7 +96,7 @@ class Board:
         return team.T, driving.T
 
     def mesh_costs(self, team: Ints, driving: Ints) -> tuple[Floats, Floats]:
-        """Best routes from the source, (steps, agents), and onwards, (steps, futures, agents)."""
+        """Best routes between agents, (steps, agents, agents), and on, (steps, futures, agents)."""
         agents = np.arange(team.shape[1])
         between = self.link_cost[
             driving[:, :, None] | driving[:, None], team[:, :, None], team[:, None]
@@ -91,12 +105,17 @@ class Board:
         for via in agents:
             between = np.minimum(between, between[:, :, via, None] + between[:, None, via])
         last_hop = self.link_cost[driving[:, None], self.destination[:, :, None], team[:, None]]
-        return between[:, 0], (between[:, None] + last_hop[:, :, None]).min(axis=3)
+        return between, (between[:, None] + last_hop[:, :, None]).min(axis=3)
 
 
 def harm(route_cost: Floats) -> Floats:
     """What a step with such a route counts for: a dead one is not much worse for being deader."""
     return np.asarray(np.log1p(_SATURATION * route_cost) / _SATURATION)
+
+
+def stranding(route_cost: Floats) -> Floats:
+    """What it counts for that a relay has such a route to the source, by which its orders come."""
+    return _STRANDING_WEIGHT * harm(np.maximum(route_cost - _ORDERS_LOST_FROM, 0))
 
 
 def best_itinerary(board: Board, held: Itinerary | None, share_per_m: float) -> Itinerary | None:
@@ -165,7 +184,8 @@ class TurnTaking:
         """(2, steps, waypoints): each step's cost with the relay resting, or arriving, there."""
         board = self._board
         others, driving = (np.delete(each, 1 + relay, axis=1) for each in board.team_of(itinerary))
-        from_source, onwards = board.mesh_costs(others, driving)
+        between, onwards = board.mesh_costs(others, driving)
+        from_source = between[:, 0]
         to_others = board.link_cost[np.stack([driving, driving | 1]), others, : board.source]
         inwards = (from_source[:, :, None] + to_others).min(axis=2)
         outwards = self._direct.copy()
@@ -174,7 +194,12 @@ class TurnTaking:
             np.minimum(outwards, via_other, out=outwards)
         best_route = np.minimum(inwards[:, :, None] + outwards, onwards[:, :, 0, None])
         taken = np.float32(_FORBIDDEN) * board.crowded[others[:, 1:]].any(axis=1)
-        return np.asarray(harm(best_route).mean(axis=2) * board.step_weight[:, None] + taken)
+        stranded = stranding(inwards)
+        for other in range(1, others.shape[1]):
+            via_relay = inwards + (to_others + between[:, :, other, None]).min(axis=2)
+            stranded += stranding(np.minimum(via_relay, from_source[:, other, None]))
+        per_step = harm(best_route).mean(axis=2) + stranded
+        return np.asarray(per_step * board.step_weight[:, None] + taken)
 
     def _priced(self, hop_m: Floats) -> Floats:
         possible = np.isfinite(hop_m)
@@ -182,13 +207,25 @@ class TurnTaking:
         return np.asarray(cost, dtype=np.float32)
 
 
-def _drives_to_good_chains(board: Board) -> list[Itinerary]:
-    """Straight drives to the best chain within reach by an early, a middle or the last step."""
+def drives_to(board: Board, goals: Ints) -> Itinerary:
+    """Each relay's shortest drive to its goal, where it then stays."""
+    before = _shortest_drives(board)[1]
+    return np.array([_drive(before[relay], goal, board.steps) for relay, goal in enumerate(goals)])
+
+
+def _shortest_drives(board: Board) -> tuple[Floats, Ints]:
+    """From each relay to each waypoint: the length, and the waypoint before the last."""
     # The slight concavity makes one long hop beat two short ones along the same line.
     hops = np.where(np.isfinite(board.hop_m), np.maximum(board.hop_m, 1e-3) ** 0.98, 0)
     length, before = csgraph.dijkstra(
         sparse.csr_matrix(hops), indices=range(board.relay_count), return_predecessors=True
     )
+    return length, before
+
+
+def _drives_to_good_chains(board: Board) -> list[Itinerary]:
+    """Straight drives to the best chain within reach by an early, a middle or the last step."""
+    length, before = _shortest_drives(board)
     longest_hop_m = board.hop_m[np.isfinite(board.hop_m)].max()
     found = {}
     for step in {0, board.steps // 6, board.steps // 2, board.steps - 1}:

@@ -6,7 +6,7 @@ import pytest
 from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
-from channel_gp_ros.planning.itinerary import Board, TurnTaking, best_itinerary, harm
+from channel_gp_ros.planning.itinerary import Board, TurnTaking, best_itinerary, harm, stranding
 
 
 def random_board(seed, relays=2, waypoints=6, steps=4):
@@ -32,6 +32,7 @@ def cost_by_dijkstra(board, itinerary):
             resting_cost, driving_cost = (cost[nodes] for cost in board.link_cost)
             links = np.where(driving[:, None] | driving, driving_cost, resting_cost)
             total += weight * harm(csgraph.dijkstra(links, indices=0)[-1]) / len(futures)
+        total += weight * stranding(csgraph.dijkstra(links[:-1, :-1], indices=0)).sum()
         before = now
     return total
 
@@ -78,6 +79,11 @@ def test_a_relay_holds_the_old_link_until_another_has_made_the_new_one():
     board = Board(2, hop_m, everywhere, alone, np.stack([cost, cost]), np.full((5, 1), 6))
 
     assert best_itinerary(board, None, 0.001).tolist() == [[0, 0, 0, 0, 0], [2, 3, 4, 4, 4]]
+
+    # Where its own orders would not reach it, the relay does not go.
+    cost[2:4, :] = cost[:, 2:4] = 50
+    board = replace(board, link_cost=np.stack([cost, cost]))
+    assert 4 not in best_itinerary(board, None, 0.001)
 
 
 def test_there_is_none_without_a_stop_for_every_relay():
