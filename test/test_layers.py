@@ -14,7 +14,7 @@ LAYERS = [
     {"planning"},
     {"team"},
     {"sensing", "control"},
-    {"formats"},
+    {"formats", "keeper"},
     {"sim"},
     {"studies"},
     {"cli", "nodes"},

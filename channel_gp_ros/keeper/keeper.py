@@ -1,0 +1,144 @@
+"""One robot's keeper: its rules and its backlog, and the messages that they exchange."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import partial
+
+from channel_gp_ros.channel.links import Readings
+from channel_gp_ros.control.delivery import Delivery
+from channel_gp_ros.keeper.backlog import Backlog
+from channel_gp_ros.keeper.hearing import Hearing
+from channel_gp_ros.keeper.messages import (
+    LOST_AFTER_S,
+    PERIOD_S,
+    Batch,
+    Orders,
+    Receipt,
+    Report,
+)
+from channel_gp_ros.keeper.rules import Conduct, LinkState, Rules
+from channel_gp_ros.keeper.store import Store, note
+from channel_gp_ros.keeper.trail import Trail
+from channel_gp_ros.sensing.topics import CLOCK_REWIND_S
+from channel_gp_ros.sensing.track import Fix, Track
+
+RUN_BITS = 31
+
+_SAVE_EVERY_S = 5.0
+_RESUMES_WITHIN_S = 60.0  # after longer, the robot may have been carried off, or the job be over
+_NOT_A_RELAY = "its keeper takes no goals: list it in relays in the robot's own team file"
+
+
+class Keeper:
+    """Times are on a clock that never steps; `ros_time_s` is the one that stamps the readings."""
+
+    def __init__(
+        self,
+        conduct: Conduct,
+        delivery: Delivery,
+        halt: Callable[[], None],
+        store: Store,
+        backlog: Backlog,
+        run: int,
+    ) -> None:
+        """`run` is drawn afresh at each start, and tells the answers to this run from others."""
+        self.state = LinkState()
+        self.drops: Counter[str] = Counter()
+        self.backlog = backlog
+        self.wants_reach = False
+        self._conduct, self._delivery, self._halt = conduct, delivery, halt
+        self._rules = Rules(conduct, delivery, halt)
+        self._store, self._run = store, run
+        self._hearing = Hearing()
+        self._now_s = self._reported_s = self._saved_s = -math.inf
+        self._saved: object = None
+        self._held_s = 0.0
+
+    def take_readings(self, now_s: float, ros_time_s: float, readings: Readings) -> None:
+        """Record what this robot's own radio has heard."""
+        self.backlog.add(readings, ros_time_s)
+        self._hearing.add(now_s, readings[readings.time_s > ros_time_s - LOST_AFTER_S])
+
+    def take_orders(self, now_s: float, orders: Orders) -> None:
+        """Orders count only if they answer this run and are the newest."""
+        last = self._rules.orders
+        if self._is_answer(now_s, orders) and (last is None or orders.clock_s >= last.clock_s):
+            self._rules.orders = replace(orders, clock_s=min(orders.clock_s, now_s))
+
+    def take_receipt(self, now_s: float, receipt: Receipt) -> None:
+        """A receipt shows that the link works, even while the planner is down."""
+        if self._is_answer(now_s, receipt):
+            self.backlog.acknowledge(now_s, receipt.numbers)
+
+    def advance(
+        self, now_s: float, ros_time_s: float, fix: Fix | None, track: Track
+    ) -> list[Report | Batch]:
+        """Apply the rules with the robot at `fix`, if that is known, and give what to send."""
+        if self._now_s == -math.inf:
+            self._resume(now_s, ros_time_s)
+        elif now_s < self._now_s - CLOCK_REWIND_S:  # a simulation has started over
+            self._rules = Rules(self._conduct, self._delivery, self._halt)
+        else:
+            self._held_s += (1 - self.state.speed_share) * (now_s - self._now_s)
+        self._now_s = now_s
+
+        heard_dbm = self._hearing.levels_dbm(now_s)
+        here_m, std_m = ((fix.x, fix.y), math.sqrt((fix.xx + fix.yy) / 2)) if fix else (None, 0.0)
+        self.state = self._rules.advance(now_s, here_m, std_m, heard_dbm)
+        self._save(now_s, ros_time_s)
+
+        messages: list[Report | Batch] = []
+        if abs(now_s - self._reported_s) >= PERIOD_S * 0.95:
+            self._reported_s = now_s
+            messages.append(self._report(now_s, fix, heard_dbm))
+        for number, data in self.backlog.outgoing(now_s, ros_time_s, track):
+            messages.append(Batch(self._run, now_s, ros_time_s, number, data))
+        return messages
+
+    def _is_answer(self, now_s: float, message: Orders | Receipt) -> bool:
+        if message.run != self._run:
+            return False  # the base has yet to hear of a restart
+        if not message.clock_s <= now_s + CLOCK_REWIND_S:
+            self.drops["an answer is dated in the future"] += 1
+            return False
+        self._rules.contact_s = max(self._rules.contact_s, min(message.clock_s, now_s))
+        return True
+
+    def _report(self, now_s: float, fix: Fix | None, heard_dbm: dict[str, float]) -> Report:
+        orders, delivery = self._rules.orders, self._delivery
+        refuses = orders is not None and orders.goal and not self._conduct.takes_goals
+        return Report(
+            self._run,
+            now_s,
+            pose=tuple(fix[1:-1]) if fix else (),
+            goal=delivery.goal_m or (),
+            stage=delivery.stage.name,
+            trouble=_NOT_A_RELAY if refuses else delivery.trouble,
+            peers=tuple(heard_dbm),
+            heard_dbm=tuple(heard_dbm.values()),
+            held_s=self._held_s,
+            wants_reach=self.wants_reach,
+        )
+
+    def _save(self, now_s: float, ros_time_s: float) -> None:
+        """Keep what a restarted keeper needs to stop the robot, or to go on driving back."""
+        orders, crumbs_m = self._rules.orders, self._rules.trail.crumbs_m
+        had_goal = self._delivery.goal_m is not None
+        gist = (orders and orders.mode, had_goal, crumbs_m[-1:])
+        if orders and (gist != self._saved or abs(now_s - self._saved_s) >= _SAVE_EVERY_S):
+            self._saved, self._saved_s = gist, now_s
+            memory = {"time_s": ros_time_s, "had_goal": had_goal, "trail": crumbs_m}
+            self._store.run(partial(note, key="rules", value={**memory, "orders": asdict(orders)}))
+
+    def _resume(self, now_s: float, ros_time_s: float) -> None:
+        memory = self._store.recall("rules")
+        if not memory or not 0 <= ros_time_s - memory["time_s"] <= _RESUMES_WITHIN_S:
+            return
+        if memory["had_goal"]:
+            self._halt()
+        expired = Orders(**{**memory["orders"], "clock_s": now_s - 2 * LOST_AFTER_S})
+        self._rules.resume(now_s, expired, Trail(memory["trail"]))

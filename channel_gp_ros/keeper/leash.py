@@ -1,0 +1,34 @@
+"""How fast a leashed robot may drive."""
+
+from __future__ import annotations
+
+WARNING_MARGIN_DB = 5.0
+
+_HOLD_BELOW_DB, _RELEASE_FROM_DB = 1.5, 3.0
+_NEVER_CREEP_BELOW_DB = -1.0
+_PATIENCE_S = 10.0
+_SLOW_SHARE = 0.6
+
+
+class Leash:
+    """Slows a robot as its margin shrinks, and holds it while the relays catch up."""
+
+    def __init__(self) -> None:
+        self._weak_since_s: float | None = None
+
+    def speed_share(self, now_s: float, margin_db: float, must_wait: bool) -> float:
+        """From 0, held, to 1, free. A margin of NaN is unknown, and restrains nothing."""
+        if not margin_db < _RELEASE_FROM_DB:
+            self._weak_since_s = None
+        elif margin_db < _HOLD_BELOW_DB and self._weak_since_s is None:
+            self._weak_since_s = now_s
+        if must_wait or margin_db < _NEVER_CREEP_BELOW_DB:
+            return 0.0
+        # If the relays can do no better, a weak spot is best left behind.
+        if self._weak_since_s is not None and abs(now_s - self._weak_since_s) < _PATIENCE_S:
+            return 0.0
+        return self.slowed_share(margin_db)
+
+    def slowed_share(self, margin_db: float) -> float:
+        """The same for a robot that is never held."""
+        return _SLOW_SHARE if margin_db < WARNING_MARGIN_DB else 1.0

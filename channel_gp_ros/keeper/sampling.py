@@ -1,0 +1,66 @@
+"""A robot's track as evenly spaced poses, few enough to send and with no gap between batches."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from channel_gp_ros.arrays import Floats
+from channel_gp_ros.keeper.records import POSE_COLUMNS
+from channel_gp_ros.sensing.track import Track
+
+_STEP_S = 0.25
+_POSE_LATENCY_S = 0.1
+_FIRST_POSE_PATIENCE_S = 10.0
+_LONGEST_BRIDGE_S = 30.0
+
+
+class Sampler:
+    """Applies the live pairing rule at fixed times, between which the base interpolates."""
+
+    def __init__(self, max_gap_s: float, last: Sequence[float] | None) -> None:
+        """`last` is the last pose that an earlier run gave out."""
+        self.last: Floats = _unknown(np.array([-1.0]))[0] if last is None else np.array(last)
+        self._max_gap_s = max_gap_s
+        self._started_s: float | None = None
+        self._is_resuming = True
+
+    def poses(self, now_s: float, track: Track) -> Floats:
+        """The poses since the last call that no later message can change; maybe none."""
+        self._started_s = min(now_s, math.inf if self._started_s is None else self._started_s)
+        end_s = now_s - self._max_gap_s - _POSE_LATENCY_S
+        if self._is_resuming and now_s - self._started_s < _FIRST_POSE_PATIENCE_S:
+            # A bridge needs its far end, and a latched pose may be slow to be discovered.
+            end_on_grid_s = np.array([end_s // _STEP_S * _STEP_S])
+            if not track.at(end_on_grid_s, self._max_gap_s)[1][0]:
+                return _unknown(np.zeros(0))
+        if end_s < self.last[0] - 1:  # the clock was set back
+            self.last = _unknown(np.array([min(end_s, 0.0) - 1]))[0]
+
+        start_s = max(self.last[0], end_s - _LONGEST_BRIDGE_S)
+        times_s = _STEP_S * np.arange(start_s // _STEP_S + 1, end_s // _STEP_S + 1)
+        if not len(times_s):
+            return _unknown(times_s)
+        positions, known = track.at(times_s, self._max_gap_s)
+        poses = np.column_stack([times_s, np.where(known[:, None], positions, np.nan)])
+        if start_s > self.last[0]:
+            poses = np.vstack([_unknown(np.array([(self.last[0] + start_s) / 2])), poses])
+        elif self._is_resuming and known.any():
+            _bridge(self.last, poses[: known.argmax() + 1])
+        poses = np.vstack([self.last, poses])
+        self.last, self._is_resuming = poses[-1], False
+        return poses
+
+
+def _unknown(times_s: Floats) -> Floats:
+    return np.column_stack([times_s, np.full((len(times_s), POSE_COLUMNS - 1), np.nan)])
+
+
+def _bridge(before: Floats, poses: Floats) -> None:
+    """Fill in the poses missed during a restart, with the doubt that the way was not straight."""
+    after = poses[-1]
+    share = (poses[:-1, :1] - before[0]) / (after[0] - before[0])
+    poses[:-1, 1:] = before[1:] + share * (after - before)[1:]
+    poses[:-1, (4, 6)] += share * (1 - share) * math.dist(before[1:3], after[1:3]) ** 2 / 4

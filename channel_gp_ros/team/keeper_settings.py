@@ -1,0 +1,70 @@
+"""Which robots run `link_keeper`, and what it may do with them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from channel_gp_ros.team.parameters import Settings, setting
+from channel_gp_ros.team.planner_settings import PlannerSettings
+from channel_gp_ros.team.settings import TeamSettings
+
+
+@dataclass(frozen=True)
+class LinkSettings(Settings):
+    """What the keepers and the base must agree on."""
+
+    keeper: bool = setting(
+        False,
+        "This agent runs `link_keeper`. The base then takes its poses and readings, and gives it "
+        "goals, through that alone.",
+        per_agent=True,
+    )
+    on_lost_link: str | None = setting(
+        None,
+        "Drive back until in touch, stop, or only say so. Unset: `return` for relays, else `none`.",
+        choices=("return", "hold", "none"),
+        per_agent=True,
+    )
+    leash: bool = setting(
+        False, "Slow or stop this robot before it drives out of reach.", per_agent=True
+    )
+    link_domain_id: int | None = setting(
+        None,
+        "A ROS domain for the keepers' traffic alone, which spans the subnet even where the "
+        "nodes' own is held to their computer. Unset uses the nodes' own.",
+        minimum=0,
+        maximum=232,
+    )
+    simulated_mesh: bool = setting(False, "Keepers reach the base through the mesh of `fleet_sim`.")
+
+    def kept(self, team: TeamSettings) -> list[str]:
+        """The agents that run a keeper."""
+        if self.keeper or any(own.get("keeper") for own in self.agent.values()):
+            team.require_agents()
+        return [name for name in team.agents if self.for_agent(name).keeper]
+
+    def lost_link_rule(self, name: str, is_relay: bool) -> str:
+        """An agent's `on_lost_link`, with the default filled in."""
+        return self.for_agent(name).on_lost_link or ("return" if is_relay else "none")
+
+
+@dataclass(frozen=True)
+class KeeperSettings(Settings):
+    """What only the keeper itself needs."""
+
+    agent_name: str = setting("", "As for `rssi_monitor`.")
+    state_dir: str = setting(
+        "", "The backlog is kept in `<state_dir>/<agent>/`. Empty keeps it in memory."
+    )
+    backlog_limit_mb: float = setting(
+        32.0, "Size at which the backlog is thinned to half.", minimum=0.001
+    )
+    backlog_rate_kb_s: float = setting(
+        2.0, "How fast the backlog is sent after a cut, besides the present.", above=0.0
+    )
+    speed_limit_topic: str = setting(
+        "/{agent}/speed_limit", "Where Nav2's controller takes a speed limit.", per_agent=True
+    )
+    map_topic: str = setting(
+        PlannerSettings.map_topic, "The map whose grid the reach mask takes.", per_agent=True
+    )
