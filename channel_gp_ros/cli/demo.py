@@ -7,15 +7,15 @@ import click
 import numpy as np
 
 from channel_gp_ros.cli.console import json_option, one_line, print_json, print_table, progress_bar
-from channel_gp_ros.cli.flight import Flight, agents_of, outage_share
+from channel_gp_ros.cli.flight import Flight, Moment, agents_of, outage_share
 from channel_gp_ros.cli.outputs import check_outputs, picture_format
 from channel_gp_ros.cli.plan_text import ber_text
 from channel_gp_ros.cli.plots.canvas import save_figure
 from channel_gp_ros.cli.plots.mission import mission_figure, save_animation
 from channel_gp_ros.cli.values import OUTPUT_FILE, SEED
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.sim.mission import OUTAGE_BER, run_mission
 from channel_gp_ros.sim.scenario import Mission, mission
-from channel_gp_ros.studies.mission_run import OUTAGE_BER, run_mission
 
 _STEPS_PER_LINE = 20
 
@@ -59,14 +59,13 @@ def demo(output: Path, animation: Path | None, seed: int, as_json: bool) -> None
 
 def _fly(scenario: Mission, watch: Callable[[Flight], None]) -> Flight:
     """Run the mission, and now and then show `watch` the flight so far."""
-    times_s, teams_m = [], []
+    moments = []
     for number, step in enumerate(run_mission(scenario)):
-        times_s.append(step.time_s)
-        teams_m.append([step.true_xy_m[name] for name in agents_of(scenario)])
+        xy_m = np.array([step.true_xy_m[name] for name in agents_of(scenario)])
+        moments.append(Moment(step.time_s, xy_m, step.route, step.in_touch))
         if number % _STEPS_PER_LINE == 0:
-            ends = [0, -1] if number else [0]
-            watch(Flight(scenario, np.array(times_s)[ends], np.array(teams_m)[ends]))
-    return Flight(scenario, np.array(times_s), np.array(teams_m))
+            watch(Flight(scenario, moments[:1] + moments[1:][-1:]))
+    return Flight(scenario, moments)
 
 
 def _share_done(flight: Flight) -> float:
@@ -76,17 +75,18 @@ def _share_done(flight: Flight) -> float:
 def print_latest(flight: Flight) -> None:
     """Print the last step as a table row, with the headings if it is also the first."""
     if len(flight.time_s) == 1:
-        _print_line("time", *agents_of(flight.mission)[1:], "true BER", "if parked")
+        _print_line("time", *agents_of(flight.mission)[1:], "true BER", "if parked", "cut off")
     _print_line(
         f"{flight.time_s[-1]:.0f} s",
         *(f"({x:2.0f}, {y:2.0f})" for x, y in flight.xy_m[-1, 1:]),
         ber_text(flight.ber[-1]),
         ber_text(flight.parked_ber[-1]),
+        str(flight.cut_off()[-1].sum() or "-"),
     )
 
 
 def _print_line(time: str, *cells: str) -> None:
-    click.echo(f"{time:>5}" + "".join(f"{cell:>11}" for cell in cells))
+    click.echo(f"{time:>5}" + "".join(f"{cell:>10}" for cell in cells))
 
 
 def print_outcome(flight: Flight, files: list[Path], as_json: bool) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.sim.radio import NO_POWER_DBM
 from channel_gp_ros.sim.robot import BODY_RADIUS_M, Robot
 from channel_gp_ros.sim.site import Site
 
@@ -58,12 +59,14 @@ class Fleet:
             radio_id=list(self.robots),
         )
 
-    def measure(self) -> Readings:
+    def measure(self, switched_off: Collection[str] = ()) -> Readings:
         """Let every robot send one packet to every other, and pair it with the reported poses."""
         tx, rx = np.nonzero(~np.eye(len(self.robots), dtype=bool))
         true_xy_m, poses = self._all_true_xy_m(), self.poses()
         power_dbm = self.site.pair_power_dbm(true_xy_m, true_xy_m)[tx, rx]
-        links = Links(poses[tx], poses[rx])
+        is_on = np.array([name not in switched_off for name in self.robots], dtype=bool)
+        power_dbm = np.where(is_on[tx], power_dbm, NO_POWER_DBM)[is_on[rx]]
+        links = Links(poses[tx], poses[rx])[is_on[rx]]
         return self.site.radio.receive(links, power_dbm, self.time_s, self._radio_rng)
 
     def best_route_ber(self, source: str, qam: int = 4) -> dict[str, float]:

@@ -13,6 +13,9 @@ from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.objectives import ber_decay
 from channel_gp_ros.planning.settings import WORST_LINK_BER
 
+NO_POWER_DBM = -199.0
+"""From a radio that is switched off."""
+
 
 @dataclass(frozen=True)
 class Radio:

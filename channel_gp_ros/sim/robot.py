@@ -48,6 +48,8 @@ class Robot:
         self.xy_m = np.array(xy_m, dtype=float)
         self.heading_rad = 0.0
         self.speed_m_s = speed_m_s
+        self.speed_share = 1.0
+        """What a speed limit leaves of that speed."""
         self._map = site.plan.occupancy
         self._roadmap = self._map.roadmap(ROUTE_CLEARANCE_M)
         if not self._map.clearance_m(self.xy_m) >= BODY_RADIUS_M:
@@ -98,8 +100,8 @@ class Robot:
     def glide(self, duration_s: float) -> None:
         """Drive for a short time at full speed, turning on the spot in no time."""
         self._plan_next_leg()
-        if self._corners_m:
-            self._advance(self.speed_m_s * duration_s)
+        if self._corners_m and self.speed_share:
+            self._advance(self.speed_share * self.speed_m_s * duration_s)
             east_m, north_m = self._chased_m - self.xy_m
             self.move(self._chased_m, math.atan2(north_m, east_m), duration_s)
 
@@ -114,15 +116,16 @@ class Robot:
             self._rejoin_route()
         if math.dist(self.xy_m, self._chased_m) < GOAL_TOLERANCE_M:
             self._plan_next_leg()
-        if not self.is_driving:
+        if not (self.is_driving and self.speed_share):
             return Velocity()
         self._advance(_LOOK_AHEAD_M - math.dist(self.xy_m, self._chased_m))
         east_m, north_m = self._chased_m - self.xy_m
         bearing_rad = math.remainder(math.atan2(north_m, east_m) - self.heading_rad, math.tau)
         facing = math.cos(min(2 * abs(bearing_rad), math.pi / 2))  # turns on the spot past 45°
         turn_rad_s = min(_TURN_GAIN_PER_S * abs(bearing_rad), MAX_TURN_RATE_RAD_S)
+        most_m_s = self.speed_share * self.speed_m_s
         return Velocity(
-            facing * min(self.speed_m_s, _APPROACH_GAIN_PER_S * math.hypot(east_m, north_m)),
+            facing * min(most_m_s, _APPROACH_GAIN_PER_S * math.hypot(east_m, north_m)),
             math.copysign(turn_rad_s, bearing_rad),
         )
 

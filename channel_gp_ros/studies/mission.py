@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from channel_gp_ros.arrays import Floats
+from channel_gp_ros.sim.mission import OUTAGE_BER, STEP_S, Flown
 from channel_gp_ros.sim.scenario import Mission, mission
 from channel_gp_ros.studies.mission_planners import PLANNERS
-from channel_gp_ros.studies.mission_run import OUTAGE_BER, STEP_S, run_mission
 from channel_gp_ros.studies.study import Outcome, Row, Study, StudySettings, run_trials
 
 _SEEDS = 20
@@ -24,24 +23,12 @@ class _Case(NamedTuple):
     quick: bool
 
 
-class Flown(NamedTuple):
-    """What is kept of one mission."""
-
-    true_ber: Floats  # at each step
-    driven_m: float  # by all relays together
-
-
 def fly(task: Mission, planner: str, quick: bool) -> Flown:
     """Run a mission, or with `quick` only its first leg."""
     if quick:
         route_m = task.scout_route_m[:_QUICK_SCOUT_CORNERS]
         task = replace(task, scout_route_m=route_m, scout_stay_s=0.0)
-    true_ber, relays_m = [], []
-    for step in run_mission(task, planner):
-        true_ber.append(step.true_ber)
-        relays_m.append([step.true_xy_m[name] for name in task.relays])
-    driven_m = np.linalg.norm(np.diff(relays_m, axis=0), axis=-1).sum()
-    return Flown(np.array(true_ber), float(driven_m))
+    return Flown.of(task, PLANNERS[planner](task))
 
 
 def _trial(case: _Case) -> Flown:
@@ -58,14 +45,16 @@ def _run(settings: StudySettings) -> Outcome:
 
 def scores(planner: str, missions: list[Flown]) -> Row:
     """A planner's row of the table."""
-    true_ber = np.array([each.true_ber for each in missions])
-    outage = (true_ber > OUTAGE_BER).mean(axis=1)
+    outage = np.array([each.outage for each in missions])
     return {
         "planner": planner,
         "outage_share": float(outage.mean()),
         "outage_standard_error": float(outage.std() / np.sqrt(max(1, len(outage) - 1))),
-        "median_ber": float(np.median(true_ber)),
+        "median_ber": float(np.median(np.concatenate([each.true_ber for each in missions]))),
         "driven_m": float(np.mean([each.driven_m for each in missions])),
+        "ended_cut_off": sum(each.ended_cut_off for each in missions),
+        "stranded": sum(each.stranded for each in missions),
+        "scout_drive_s": float(np.mean([each.drive_s for each in missions])),
     }
 
 
@@ -73,7 +62,8 @@ def _figure(by_planner: dict[str, list[Flown]]) -> Figure:
     figure = Figure(figsize=(11, 4), constrained_layout=True)
     over_time, overall = figure.subplots(1, 2, sharey=True)
     for planner, missions in by_planner.items():
-        true_ber = np.array([each.true_ber for each in missions])
+        steps = min(len(each.true_ber) for each in missions)  # a leash makes some longer
+        true_ber = np.array([each.true_ber[:steps] for each in missions])
         over_time.plot(STEP_S * np.arange(true_ber.shape[1]), np.median(true_ber, axis=0))
         overall.plot(np.linspace(0, 1, true_ber.size), np.sort(true_ber, axis=None), label=planner)
     over_time.set(xlabel="time (s)", ylabel="true BER", yscale="log", title="Median over seeds")

@@ -1,11 +1,10 @@
-"""The contestants of the mission study: each turns readings and poses into goals."""
+"""The contestants of the mission study."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Protocol
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -13,80 +12,47 @@ from scipy.spatial.distance import cdist
 
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Links, Places, Readings
-from channel_gp_ros.channel.model import (
-    ChannelParameters,
-    ModelInfo,
-    Prediction,
-)
+from channel_gp_ros.channel.model import ChannelParameters, ModelInfo, Prediction
 from channel_gp_ros.channel.online import OnlineLearner
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
-from channel_gp_ros.control.coordinator import Coordinator, Decision, Situation
+from channel_gp_ros.control.coordinator import Decision, Situation
 from channel_gp_ros.planning.objectives import NEPERS_PER_DB
 from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.progress import Progress, no_progress
-from channel_gp_ros.sim.fleet import Fleet
+from channel_gp_ros.sim.base import Base, Learner, settings_for
+from channel_gp_ros.sim.kept_crew import KeptCrew
+from channel_gp_ros.sim.mesh import PerfectNetwork
+from channel_gp_ros.sim.mission import Step, run_mission
+from channel_gp_ros.sim.remote_crew import RemoteCrew
 from channel_gp_ros.sim.scenario import Mission
 from channel_gp_ros.sim.site import Site
-from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
+from channel_gp_ros.sim.trail_crew import TrailCrew
+
+TRAIL_THRESHOLD_SNR_DB = 23.0
+"""The best for the rival on the depot, its southern route and the school together."""
 
 _PRIOR = PathLossPrior()
 _PRIOR_WEIGHT = 10.0  # the prior counts as this many readings at 1 m, and as many at 10 m
 _SLOPE_DB_PER_M = 2.0  # about how fast the depot's power changes with position
 
 
-class Learner(Protocol):
-    def add(self, readings: Readings) -> None: ...
-
-    def model(self) -> Predictor: ...
-
-
-class Planner(Protocol):
-    def decide(self, fleet: Fleet, readings: Readings) -> tuple[Decision, Predictor | None]:
-        """Goals, given the readings since the last decision, and the model behind them."""
-
-
-class LearningPlanner:
-    """What the two nodes do together: learn from the readings, then coordinate."""
-
-    def __init__(self, mission: Mission, learner: Learner, plan_drives: bool = True) -> None:
-        self._learner = learner
-        self._coordinator = Coordinator(replace(_team(mission), plan_drives=plan_drives))
-
-    def decide(self, fleet: Fleet, readings: Readings) -> tuple[Decision, Predictor]:
-        self._learner.add(readings)
-        model = self._learner.model()
-        return self._coordinator.decide(_situation(fleet, model, fleet.poses())), model
-
-
-class TrueFieldPlanner:
-    """Knows the channel, the true positions and the badly localised area, but not the future."""
-
-    def __init__(self, mission: Mission) -> None:
-        self._model = _TrueChannel(mission.site)
-        zones = tuple(number for zone in mission.site.localisation.zones for number in zone)
-        self._coordinator = Coordinator(replace(_team(mission), position_std_zones=zones))
-
-    def decide(self, fleet: Fleet, readings: Readings) -> tuple[Decision, Predictor]:
-        names = list(fleet.robots)
-        poses = Places.at([fleet.true_xy_m(name) for name in names], radio_id=names)
-        return self._coordinator.decide(_situation(fleet, self._model, poses)), self._model
-
-
 class EvenSpacing:
-    """Relays at equal steps along the route that the scout has truly driven."""
+    """Relays at equal steps along the scout's route, as far as the clock says that it has come."""
 
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
+        self._route_m = np.array(
+            [mission.fleet().true_xy_m(mission.source), *mission.scout_route_m]
+        )
 
-    def decide(self, fleet: Fleet, readings: Readings) -> tuple[Decision, None]:
-        mission = self._mission
-        route_m = np.array([fleet.true_xy_m(mission.source), *mission.scout_route_m])
+    def decide(self, situation: Situation) -> Decision:
+        mission, route_m = self._mission, self._route_m
         along_m = np.cumsum([0, *np.linalg.norm(np.diff(route_m, axis=0), axis=1)])
-        driven_m = min(along_m[1] + mission.scout_speed_m_s * fleet.time_s, along_m[-1])
+        driven_m = min(along_m[1] + mission.scout_speed_m_s * situation.now_s, along_m[-1])
         steps_m = np.linspace(driven_m, 0, len(mission.relays) + 2)[1:-1]
         xs, ys = (np.interp(steps_m, along_m, axis).tolist() for axis in route_m.T)
         goals = dict(zip(mission.relays, zip(xs, ys, strict=True), strict=True))
-        return Decision("evenly spaced", goals=goals), None
+        return Decision("evenly spaced", goals=goals)
 
 
 class PathLossLearner:
@@ -143,6 +109,12 @@ class _TrueChannel:
         self.info = ModelInfo("true field", parameters, 0, Places.at([]))
         self._site = site
 
+    def add(self, readings: Readings) -> None:
+        """It has nothing to learn."""
+
+    def model(self) -> Predictor:
+        return self
+
     def predict(self, links: Links) -> Prediction:
         mean_dbm = self._site.power_dbm(links.tx.xy_m, links.rx.xy_m)
         return Prediction(mean_dbm, self._std_db(links.tx.std_m, links.rx.std_m))
@@ -157,39 +129,40 @@ class _TrueChannel:
         return np.asarray(np.hypot(self.info.parameters.noise_std_db, blur_db))
 
 
-def _learning(
-    mission: Mission, method: str, with_walls: bool = False, plan_drives: bool = True
-) -> LearningPlanner:
-    walls = mission.site.plan.occupancy.walls if with_walls else None
-    learner = OnlineLearner(method, FitSettings(_PRIOR, walls=walls))
-    return LearningPlanner(mission, learner, plan_drives)
+def _planned(mission: Mission, learner: Learner | None = None, **changes: object) -> Iterator[Step]:
+    base = Base(mission, settings_for(mission, **changes), learner)
+    return run_mission(mission, KeptCrew(mission, base))
 
 
-PLANNERS: Mapping[str, Callable[[Mission], Planner]] = {
-    "ugp": lambda mission: _learning(mission, "ugp", with_walls=True),
-    "ugp-no-walls": lambda mission: _learning(mission, "ugp"),
-    "ugp-places-only": lambda mission: _learning(mission, "ugp", True, plan_drives=False),
-    "cgp": lambda mission: _learning(mission, "cgp"),
-    "cgp-places-only": lambda mission: _learning(mission, "cgp", plan_drives=False),
-    "path-loss": lambda mission: LearningPlanner(mission, PathLossLearner()),
-    "even": EvenSpacing,
-    "true-field": TrueFieldPlanner,
+def _learning(method: str, mission: Mission, **changes: object) -> Iterator[Step]:
+    return _planned(mission, OnlineLearner(method, FitSettings(_PRIOR)), **changes)
+
+
+def _evenly_spaced(mission: Mission) -> Iterator[Step]:
+    base = Base(mission, learner=PathLossLearner(), planner=EvenSpacing(mission))
+    return run_mission(mission, KeptCrew(mission, base))
+
+
+def _knowing(mission: Mission) -> Iterator[Step]:
+    """Knows the channel and the badly localised area, but not the future."""
+    zones = tuple(number for zone in mission.site.localisation.zones for number in zone)
+    return _planned(mission, _TrueChannel(mission.site), position_std_zones=zones)
+
+
+PLANNERS: Mapping[str, Callable[[Mission], Iterator[Step]]] = {
+    "ugp": run_mission,
+    "ugp-leash": lambda mission: run_mission(mission, KeptCrew(mission, leash=True)),
+    "ugp-no-keepers": lambda mission: run_mission(mission, RemoteCrew(mission)),
+    "ugp-perfect-network": partial(run_mission, network=PerfectNetwork),
+    "ugp-no-walls": partial(_learning, "ugp"),
+    "ugp-places-only": partial(_planned, plan_drives=False),
+    "cgp": partial(_learning, "cgp"),
+    "cgp-places-only": partial(_learning, "cgp", plan_drives=False),
+    "path-loss": lambda mission: _planned(mission, PathLossLearner()),
+    "even": _evenly_spaced,
+    "trail": lambda mission: run_mission(mission, TrailCrew(mission, TRAIL_THRESHOLD_SNR_DB)),
+    "true-field": _knowing,
 }
-
-
-def _team(mission: Mission) -> CoordinatorSettings:
-    return CoordinatorSettings(
-        source=mission.source,
-        destination=mission.destination,
-        relays=mission.relays,
-        noise_floor_dbm=mission.site.radio.noise_floor_dbm,
-        relay_speed_m_s=mission.relay_speed_m_s,
-    )
-
-
-def _situation(fleet: Fleet, model: Predictor, poses: Places) -> Situation:
-    by_name = {name: poses[row : row + 1] for row, name in enumerate(poses.radio_id)}
-    return Situation(fleet.time_s, model, by_name, fleet.site.plan.occupancy)
 
 
 def _unit_loss_db(distance_m: Floats) -> Floats:

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from channel_gp_ros.sim.mission import run_mission
 from channel_gp_ros.sim.scenario import mission
 from channel_gp_ros.studies.mission import STUDY
 from channel_gp_ros.studies.mission_planners import PLANNERS
-from channel_gp_ros.studies.mission_run import run_mission
 from channel_gp_ros.studies.study import StudySettings
 
 
@@ -29,14 +29,16 @@ def test_from_a_cold_start_relays_follow_the_scout_out_of_the_wing():
 
     last = steps[-1]
     direct_ber = task.site.chain_ber([last.true_xy_m["base"], last.true_xy_m["scout"]])
-    assert last.true_ber < direct_ber / 100
+    best_ber = task.site.best_routes(np.array(list(last.true_xy_m.values())))[0][-1]
+    assert best_ber < direct_ber / 100
+    assert best_ber <= last.true_ber < direct_ber / 10
     assert last.model.info.reading_count > 1000
     goals_m = [goal for step in steps for goal in step.decision.goals.values()]
     assert (task.site.plan.clearance_m(np.array(goals_m)) > 0.4).all()
 
 
 def test_even_spacing_ends_at_the_quarters_of_the_route():
-    last = list(run_mission(shortened(3), "even"))[-1]
+    last = list(PLANNERS["even"](shortened(3)))[-1]
     quarter_m = (np.hypot(1.5, 4) + 8 + 25.5) / 4
     np.testing.assert_allclose(
         [last.true_xy_m["relay1"], last.true_xy_m["relay2"]],

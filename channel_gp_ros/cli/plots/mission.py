@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from PIL import Image
 
-from channel_gp_ros.cli.flight import Flight
+from channel_gp_ros.cli.flight import Flight, agents_of
 from channel_gp_ros.cli.plots.canvas import (
     GREEN,
     GREY,
@@ -25,8 +25,8 @@ from channel_gp_ros.cli.plots.canvas import (
 from channel_gp_ros.cli.plots.maps import add_scale, draw_team, name_place
 from channel_gp_ros.formats.atomic import replacing
 from channel_gp_ros.progress import Progress
+from channel_gp_ros.sim.mission import OUTAGE_BER
 from channel_gp_ros.sim.site import Site
-from channel_gp_ros.studies.mission_run import OUTAGE_BER
 
 _CELL_M = 0.4
 _SNR_LEVELS_DB = (5, 15, 25, 35)
@@ -44,13 +44,14 @@ def mission_figure(flight: Flight, step: int = -1) -> Figure:
     """The depot at one step, by default the last, above the true BER up to then."""
     step %= len(flight.time_s)
     # Axes in fixed places, so that nothing shifts between the frames of an animation.
-    figure = new_figure(8.6, 6.0, arranged=False)
-    depot = figure.add_axes((0.085, 0.375, 0.8, 0.575))
+    figure = new_figure(8.6, 6.7, arranged=False)
+    depot = figure.add_axes((0.085, 0.445, 0.8, 0.515))
     _draw_site(depot, flight.mission.site)
     _draw_coverage(depot, flight, step)
     _draw_agents(depot, flight, step)
     depot.set_title("No survey: the relays learn the channel while the scout drives")
-    _draw_history(figure.add_axes((0.085, 0.08, 0.8, 0.235)), flight, step)
+    _draw_history(figure.add_axes((0.085, 0.2, 0.8, 0.195)), flight, step)
+    _draw_contact(figure.add_axes((0.085, 0.07, 0.8, 0.11)), flight, step)
     return figure
 
 
@@ -110,6 +111,10 @@ def _draw_agents(axes: Axes, flight: Flight, step: int) -> None:
     colour = GREEN if flight.ber[step] <= OUTAGE_BER else RED
     axes.plot(*now_m[flight.route(step)].T, color=colour, lw=2.5, zorder=5)
     draw_team(axes, now_m[:1], now_m[1:-1], now_m[-1:])
+    lost_m = now_m[flight.cut_off()[step]]
+    axes.scatter(
+        lost_m[:, 0], lost_m[:, 1], s=420, facecolors="none", edgecolors=RED, lw=1.8, zorder=6
+    )
     name_place(axes, now_m[0], flight.mission.source, below=True)
     name_place(axes, now_m[-1], flight.mission.destination)
 
@@ -125,6 +130,19 @@ def _draw_history(axes: Axes, flight: Flight, step: int) -> None:
         shown = np.maximum(ber[so_far], _LEAST_BER)
         axes.plot(flight.time_s[so_far], shown, color=colour, lw=1.8, label=name)
     axes.set(yscale="log", ylim=(_LEAST_BER, 1), yticks=[1e-9, 1e-6, 1e-3, 1], ylabel="true BER")
-    axes.set(xlim=(flight.time_s[0], max(flight.time_s[-1], 1)), xlabel="time (s)")
+    axes.set(xlim=(flight.time_s[0], max(flight.time_s[-1], 1)), xticklabels=[])
     axes.minorticks_off()
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2, frameon=False, borderaxespad=0)
+
+
+def _draw_contact(axes: Axes, flight: Flight, step: int) -> None:
+    """A bar for each robot: green while it is in touch with the base, and red while it is not."""
+    names, cut_off = agents_of(flight.mission)[1:], flight.cut_off()[: step + 1, 1:]
+    time_s = flight.time_s[: step + 1]
+    for row, lost in enumerate(cut_off.T):
+        axes.plot(time_s[[0, -1]], [row, row], color=GREEN, lw=2, solid_capstyle="butt")
+        axes.barh(row, np.diff(time_s)[lost[1:]], 0.8, time_s[:-1][lost[1:]], color=RED, zorder=3)
+    axes.set(xlim=(flight.time_s[0], max(flight.time_s[-1], 1)), ylim=(-0.6, len(names) - 0.4))
+    axes.set(xlabel="time (s); red: out of touch with the base", yticks=range(len(names)))
+    axes.set_yticklabels(names, size=8)
+    axes.grid(False)
