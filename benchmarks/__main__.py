@@ -10,6 +10,7 @@ NAMES = (
     "splits",
     "fit_speed",
     "plan_speed",
+    "chain_rates",
     "relay_database",
     "scaling",
     "updating",

@@ -20,6 +20,7 @@ _PUBLIC = {
     "channel.evaluation": ["Scores", "evaluate"],
     "planning.plan": ["Plan"],
     "planning.planner": ["plan_relays"],
+    "planning.radios": ["RateTable"],
     "planning.rate": ["allocate_rate"],
     "planning.settings": ["PlanSettings"],
     "formats.campaign": ["TableOptions", "read_links"],

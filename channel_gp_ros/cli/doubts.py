@@ -48,12 +48,12 @@ def plan_doubts(plan: Plan, info: ModelInfo, occupancy: OccupancyMap | None) -> 
     """Reasons to distrust a plan, a sentence or two each."""
     ends_m = np.vstack([plan.places.xy_m[:1], plan.destinations.xy_m])
     doubts = _frame_doubts(ends_m, info.surveyed, occupancy)
-    if np.ptp(ends_m, axis=0).max() < _DEGREES_ACROSS_A_SITE:
+    if len(ends_m) > 1 and np.ptp(ends_m, axis=0).max() < _DEGREES_ACROSS_A_SITE:
         doubts.append(
             "The source and the destination almost coincide. If they are latitude and longitude, "
             "give them as metres east and north of the survey's --datum."
         )
-    if plan.snr_db.min() < 0:
+    if plan.snr_db.min(initial=0) < 0 and plan.settings.rates is None:
         doubts.append(
             f"The weakest link is {-plan.snr_db.min():.1f} dB below the noise floor of "
             f"{plan.settings.noise_floor_dbm:g} dBm. Check --noise-floor, or add relays."

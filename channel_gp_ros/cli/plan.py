@@ -3,62 +3,155 @@
 from pathlib import Path
 
 import click
+import numpy as np
 
+from channel_gp_ros.arrays import Floats
+from channel_gp_ros.channel.links import Places
 from channel_gp_ros.channel.model import ChannelModel
+from channel_gp_ros.cli import plan_text, values
 from channel_gp_ros.cli.console import json_option, print_json, print_table, progress_bar, warn
 from channel_gp_ros.cli.doubts import plan_doubts
-from channel_gp_ros.cli.map_file import load_map, map_files
+from channel_gp_ros.cli.map_file import load_map
 from channel_gp_ros.cli.outputs import check_outputs, picture_format
-from channel_gp_ros.cli.plan_options import PlanRequest, plan_options
-from channel_gp_ros.cli.plan_text import link_rows, place_rows, plan_as_json, verdict_rows
-from channel_gp_ros.cli.power_map import PowerMap
-from channel_gp_ros.cli.values import INPUT_FILE, OUTPUT_FILE
+from channel_gp_ros.cli.plan_options import PlanRequest, endpoints, plan_options
+from channel_gp_ros.cli.reach_map import ReachMap
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.model_file import load_model
+from channel_gp_ros.planning import coverage
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
+from channel_gp_ros.planning.settings import Bounds
+from channel_gp_ros.planning.ways import way_through
+from channel_gp_ros.planning.workspace import relay_height_m
 from channel_gp_ros.progress import Progress
 
 
 @click.command()
-@click.argument("model_file", metavar="MODEL", type=INPUT_FILE)
+@click.argument("model_file", metavar="MODEL", type=values.INPUT_FILE)
 @plan_options
-@click.option("--plot", type=OUTPUT_FILE, help="Draw the plan to a .png, .svg or .pdf file.")
+@click.option(
+    "--route",
+    type=values.Numbers("X,Y"),
+    multiple=True,
+    help="In place of --destination: cover the way through these points. Repeat it for each.",
+)
+@click.option("--area", type=values.BOUNDS, help="In place of --destination: cover this rectangle.")
+@click.option("--plot", type=values.OUTPUT_FILE, help="Draw the plan to a .png, .svg or .pdf file.")
 @json_option
-def plan(model_file: Path, request: PlanRequest, plot: Path | None, as_json: bool) -> None:
+def plan(
+    model_file: Path,
+    request: PlanRequest,
+    route: tuple[tuple[float, ...], ...],
+    area: Bounds | None,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
     """Place --relays relays between --source and --destination.
 
-    If no plan reaches --target-ber, the best one is still printed, and the exit status is 1.
+    With --route or --area, place the fewest radios that keep all of it in reach of the source.
+    If no plan reaches the target, the best one is still printed, and the exit status is 1.
     """
-    request.check(required=True)
-    check_outputs([plot], inputs=[model_file, *map_files(request.map_file)])
+    if route or area:
+        _check_covering(request)
+    else:
+        request.check(required=True)
+    check_outputs([plot], inputs=[model_file, *request.files])
     if plot:
         picture_format(plot)
     model, occupancy = load_model(model_file), load_map(request.map_file)
     with progress_bar() as progress:
-        best = request.plan(model, occupancy, progress)
+        covering = None
+        if route or area:
+            points_m = _ground_m(request, route, area, occupancy)
+            covering = _cover(model, request, points_m, occupancy, progress)
+        best = covering.network if covering else request.plan(model, occupancy, progress)
         if plot:
-            _draw(best, model, occupancy, plot, progress)
+            _draw(best, covering, model, occupancy, plot, progress)
 
     for doubt in plan_doubts(best, model.info, occupancy):
         warn(doubt)
     if as_json:
-        print_json(plan_as_json(best))
+        print_json(
+            plan_text.coverage_as_json(covering) if covering else plan_text.plan_as_json(best)
+        )
     else:
-        for table in (place_rows(best), link_rows(best)):
+        _print(best, covering)
+    if shortfall := (covering or best).shortfall:
+        raise InputError(shortfall)
+
+
+def _check_covering(request: PlanRequest) -> None:
+    if request.source is None:
+        raise click.UsageError("A plan needs --source.")
+    if request.destinations or request.settings.survive_loss:
+        raise click.UsageError(
+            "--route and --area go with neither --destination nor --survive-loss."
+        )
+
+
+def _ground_m(
+    request: PlanRequest,
+    route: tuple[tuple[float, ...], ...],
+    area: Bounds | None,
+    occupancy: OccupancyMap | None,
+) -> Floats:
+    """Points that stand for the route and the area."""
+    assert request.source is not None
+    source_m, parts = request.source[:2], []
+    if route:
+        if occupancy is not None:  # a base may hang on a wall
+            x_m, y_m = occupancy.roadmap().nearest_drivable(source_m)
+            parts.append(coverage.points_along(way_through(occupancy, (x_m, y_m), route)))
+        else:
+            parts.append(coverage.points_along(np.array(route)))
+    if area:
+        parts.append(coverage.points_within(area, np.array(source_m), occupancy))
+    return np.vstack(parts)
+
+
+def _cover(
+    model: ChannelModel,
+    request: PlanRequest,
+    points_m: Floats,
+    occupancy: OccupancyMap | None,
+    progress: Progress,
+) -> coverage.Coverage:
+    assert request.source is not None
+    height_m, most = relay_height_m(model.info.surveyed, request.settings), request.relay_count
+    return coverage.cover(
+        model,
+        endpoints((request.source,), height_m, request.source_std_m),
+        Places.at(points_m, z_m=height_m, std_m=request.destination_std_m),
+        request.settings,
+        most_radios=most if isinstance(most, int) else coverage.MAX_RADIOS,
+        fixed=request.fixed_places(height_m),
+        occupancy=occupancy,
+        progress=progress,
+    )
+
+
+def _print(best: Plan, covering: coverage.Coverage | None) -> None:
+    for table in (plan_text.place_rows(best), plan_text.link_rows(best)):
+        if len(table) > 1:
             print_table(table)
             click.echo()
-        print_table(verdict_rows(best))
-    if not best.meets_target:
-        raise InputError(best.shortfall)
+    verdict = plan_text.coverage_rows(covering) if covering else plan_text.verdict_rows(best)
+    print_table([*verdict, ("assumed", plan_text.assumed_text(best.settings))])
+    click.echo(plan_text.MEANS)
 
 
 def _draw(
-    best: Plan, model: ChannelModel, occupancy: OccupancyMap | None, path: Path, progress: Progress
+    best: Plan,
+    covering: coverage.Coverage | None,
+    model: ChannelModel,
+    occupancy: OccupancyMap | None,
+    path: Path,
+    progress: Progress,
 ) -> None:
     # matplotlib takes longer to import than many plans take to find.
     from channel_gp_ros.cli.plots.canvas import save_figure
-    from channel_gp_ros.cli.plots.maps import plan_figure
+    from channel_gp_ros.cli.plots.plans import plan_figure
 
-    power = PowerMap.for_plan(model, best, occupancy, progress)
-    save_figure(plan_figure(best, power, occupancy), path)
+    points_m = covering.points.xy_m if covering else None
+    reach = ReachMap.predict(model, best, occupancy, progress, points_m)
+    save_figure(plan_figure(best, reach, occupancy, covering), path)

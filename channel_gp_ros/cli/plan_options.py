@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
+import numpy as np
 
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.cli import values
+from channel_gp_ros.cli.map_file import map_files
+from channel_gp_ros.cli.radio_option import load_radio, radio_file, radio_option
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
-from channel_gp_ros.planning.planner import MAX_RELAYS, plan_relays
+from channel_gp_ros.planning.planner import MAX_AUTO_RELAYS, MAX_RELAYS, plan_relays
 from channel_gp_ros.planning.settings import OBJECTIVES, SEARCHES, PlanSettings
 from channel_gp_ros.planning.workspace import relay_height_m
 from channel_gp_ros.progress import Progress
@@ -29,11 +32,18 @@ class PlanRequest:
 
     source: tuple[float, ...] | None
     destinations: tuple[tuple[float, ...], ...]
-    relay_count: int | None
+    relay_count: int | Literal["auto"] | None
     source_std_m: float
     destination_std_m: float
+    fixed: tuple[tuple[float, ...], ...]
     map_file: Path | None
+    radio_name: str | None
     settings: PlanSettings
+
+    @property
+    def files(self) -> list[Path | None]:
+        """The files that the options name."""
+        return [*map_files(self.map_file), radio_file(self.radio_name)]
 
     def check(self, *, required: bool) -> None:
         """Refuse a request that lacks one of its three parts, unless it may lack them all."""
@@ -42,22 +52,30 @@ class PlanRequest:
             "--destination": bool(self.destinations),
             "--relays": self.relay_count is not None,
         }
+        if self.settings.target_mbps is not None:
+            del given["--relays"]
         missing = [option for option, is_given in given.items() if not is_given]
         if missing and (required or any(given.values())):
             raise click.UsageError(f"A plan needs {' and '.join(missing)}.")
 
     def plan(self, model: ChannelModel, occupancy: OccupancyMap | None, progress: Progress) -> Plan:
-        assert self.source is not None and self.relay_count is not None, "call check() first"
+        assert self.source is not None, "call check() first"
         height_m = relay_height_m(model.info.surveyed, self.settings)
         return plan_relays(
             model,
             endpoints((self.source,), height_m, self.source_std_m),
             endpoints(self.destinations, height_m, self.destination_std_m),
-            self.relay_count,
+            "auto" if self.relay_count is None else self.relay_count,
             self.settings,
+            fixed=self.fixed_places(height_m),
             occupancy=occupancy,
             progress=progress,
         )
+
+    def fixed_places(self, height_m: float) -> Places:
+        """The fixed radios, named by their order."""
+        names = [f"fixed {number + 1}" for number in range(len(self.fixed))]
+        return replace(endpoints(self.fixed, height_m), radio_id=np.array(names, dtype=object))
 
 
 def endpoints(points: tuple[tuple[float, ...], ...], height_m: float, std_m: float = 0.0) -> Places:
@@ -82,8 +100,15 @@ _OPTIONS = (
     click.option("--source", type=ENDPOINT, help="Where the base stands. Z defaults to --height."),
     click.option("--destination", "destinations", type=ENDPOINT, multiple=True,
                  help="Where to reach. Repeat it for several, which then share the relays."),
-    click.option("--relays", "relay_count", type=click.IntRange(0, MAX_RELAYS), metavar="N",
-                 help="How many relays to place; with --target-ber, the most to use."),
+    click.option("--relays", "relay_count", type=values.CountOrAuto(0, MAX_RELAYS),
+                 metavar="N|auto",
+                 help="How many relays to place; with a target, the most to use. auto takes the "
+                      f"fewest, up to {MAX_AUTO_RELAYS}, that reach the target (else BER 0.001), "
+                      "or the number with the most throughput."),
+    click.option("--fixed", type=ENDPOINT, multiple=True,
+                 help="A radio that forwards but cannot move, used where it helps. Repeatable."),
+    click.option("--survive-loss", is_flag=True,
+                 help="Make the worst that is left when any one relay fails as good as it can be."),
     click.option("--map", "map_file", type=values.INPUT_FILE, metavar="MAP.yaml",
                  help="A map_server floor plan. Relays stand in its free, reachable space."),
     _setting("--bounds", "bounds_m", values.BOUNDS, None,
@@ -98,6 +123,7 @@ _OPTIONS = (
     _setting("--noise-floor", "noise_floor_dbm", values.FINITE, "DBM",
              "The receivers' noise power, from which SNR and BER follow."),
     _setting("--qam", "qam", int, "M", "Order of the modulation: 4, 16, 64..."),
+    radio_option,
     _setting("--position-std", "position_std_m", values.NON_NEGATIVE, "M",
              "A relay's position error per axis.  [default: as reported near each place]"),
     click.option("--position-std-zone", "position_std_zones", multiple=True,
@@ -113,8 +139,10 @@ _OPTIONS = (
              "Least distance from a relay to the walls of --map."),
     _setting("--target-ber", "target_ber", values.PROBABILITY, "BER",
              "Use the fewest relays that reach this end-to-end BER."),
+    _setting("--target-mbps", "target_mbps", values.POSITIVE, "M",
+             "Use the fewest relays that give each destination this many Mbit/s."),
     _setting("--target-probability", "target_probability", values.PROBABILITY, "P",
-             "How sure the plan must be of reaching --target-ber."),
+             "How sure the plan must be of reaching its target."),
 )
 # fmt: on
 
@@ -124,6 +152,7 @@ def plan_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def gathered(**given: Any) -> None:
+        given["radio"] = load_radio(given["radio_name"])
         given["settings"] = _take(PlanSettings, given)
         request = _take(PlanRequest, given)
         command(request=request, **given)

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from channel_gp_ros.planning.coverage import Coverage
 from channel_gp_ros.planning.plan import Plan
+from channel_gp_ros.planning.settings import PlanSettings
+
+MEANS = "BERs and rates are means over the model's doubt. A mean BER mostly reflects the bad cases."
 
 
 def node_names(plan: Plan) -> list[str]:
@@ -11,6 +15,7 @@ def node_names(plan: Plan) -> list[str]:
     return [
         "source",
         *(f"relay {number + 1}" for number in range(plan.relay_count)),
+        *(name or f"fixed {number}" for number, name in enumerate(plan.fixed.radio_id, 1)),
         *(f"destination {number + 1}" if count > 1 else "destination" for number in range(count)),
     ]
 
@@ -18,6 +23,24 @@ def node_names(plan: Plan) -> list[str]:
 def ber_text(ber: float) -> str:
     """Two digits; a rate too small for a float is not shown as zero."""
     return f"{ber:.1e}" if ber >= 1e-300 else "<1e-300"
+
+
+def mbps_text(mbps: float) -> str:
+    """About three digits, without the unit."""
+    return f"{mbps:.1f}" if mbps >= 1 else f"{mbps:.3f}"
+
+
+def target_text(settings: PlanSettings) -> str:
+    """The target of settings that have one."""
+    if settings.target_mbps is not None:
+        return f"{settings.target_mbps:g} Mbit/s"
+    return f"BER under {settings.target_ber:g}"
+
+
+def assumed_text(settings: PlanSettings) -> str:
+    """The radio or the modulation, and the noise, on which a plan's figures rest."""
+    radio = f"{settings.rates.name} on one channel" if settings.rates else f"{settings.qam}-QAM"
+    return f"{radio}, noise floor {settings.noise_floor_dbm:g} dBm"
 
 
 def place_rows(plan: Plan) -> list[tuple[str, ...]]:
@@ -37,7 +60,7 @@ def place_rows(plan: Plan) -> list[tuple[str, ...]]:
 def link_rows(plan: Plan) -> list[tuple[str, ...]]:
     """A table of what each link is predicted to give, headings first."""
     names, length_m, ber = node_names(plan), plan.links.distance_m, plan.link_ber
-    return [
+    rows = [
         ("link", "length (m)", "power (dBm)", "std (dB)", "SNR (dB)", "BER"),
         *(
             (
@@ -49,26 +72,75 @@ def link_rows(plan: Plan) -> list[tuple[str, ...]]:
             for link, (sender, receiver) in enumerate(plan.edges)
         ),
     ]
+    if (link_mbps := plan.link_mbps) is None:
+        return rows
+    cells = ["alone (Mbit/s)", *map(mbps_text, link_mbps)]
+    return [(*row, cell) for row, cell in zip(rows, cells, strict=True)]
 
 
 def verdict_rows(plan: Plan) -> list[tuple[str, str]]:
     """The end-to-end figures."""
     rows = [("end-to-end BER", ber_text(plan.ber))]
     if len(plan.destinations) > 1:
-        names = node_names(plan)[1 + plan.relay_count :]
+        names = node_names(plan)[-len(plan.destinations) :]
         rows += [
             (f"BER at {name}", ber_text(ber))
             for name, ber in zip(names, plan.destination_ber, strict=True)
         ]
+    if (mbps := plan.mbps) is not None:
+        each = " for each destination" * (len(plan.destinations) > 1)
+        rows.append((f"end-to-end rate{each}", f"{mbps_text(mbps)} Mbit/s"))
     if plan.probability is not None:
-        rows.append(
-            (f"chance of BER under {plan.settings.target_ber:g}", f"{plan.probability:.1%}")
-        )
+        rows.append((f"chance of {target_text(plan.settings)}", f"{plan.probability:.1%}"))
+    if plan.losses:
+        lost = f"without relay {plan.losses.index(plan.worst_case) + 1}, the worst loss"
+        rows += [(f"{name} {lost}", figure) for name, figure in verdict_rows(plan.worst_case)]
     return rows
 
 
+def coverage_rows(coverage: Coverage) -> list[tuple[str, str]]:
+    """How many radios cover how much."""
+    settings, covered = coverage.network.settings, coverage.covered
+    return [
+        ("radios to place", str(coverage.network.relay_count)),
+        (
+            f"{target_text(settings)} with probability {settings.target_probability:g}",
+            f"at {covered.sum()} of {len(covered)} points",
+        ),
+    ]
+
+
 def plan_as_json(plan: Plan) -> dict[str, object]:
-    """Everything about a plan. Each link holds the columns of a links file, for `predict`."""
+    """Everything about a plan."""
+    result = {"relays": plan.relays.xy_m, **_figures(plan)}
+    result |= {"meets_target": plan.meets_target, "optimal": plan.optimal, "links": _links(plan)}
+    if plan.fixed_count:
+        result["fixed"] = plan.fixed.xy_m
+    if plan.settings.survive_loss:
+        result["after_loss"] = [_figures(left) for left in plan.losses]
+    return result
+
+
+def coverage_as_json(coverage: Coverage) -> dict[str, object]:
+    """Where the radios go, and what they leave uncovered."""
+    return {
+        "relays": coverage.network.relays.xy_m,
+        "covered": coverage.covered.mean(),
+        "uncovered": coverage.points.xy_m[~coverage.covered],
+        "probability": coverage.probability.min(),
+        "meets_target": coverage.covered.all(),
+        "links": _links(coverage.network),
+    }
+
+
+def _figures(plan: Plan) -> dict[str, object]:
+    figures = {"ber": plan.ber, "destination_ber": plan.destination_ber}
+    rate = {} if plan.mbps is None else {"mbps": plan.mbps}
+    return {**figures, **rate, "probability": plan.probability}
+
+
+def _links(plan: Plan) -> list[dict[str, object]]:
+    """Each link holds the columns of a links file, for `predict`."""
     names, links = node_names(plan), plan.links
     columns = {
         "from": [names[sender] for sender in plan.edges[:, 0]],
@@ -89,14 +161,6 @@ def plan_as_json(plan: Plan) -> dict[str, object]:
             f"{end}_cov_xy": cov_m2[:, 0, 1],
             f"{end}_cov_yy": cov_m2[:, 1, 1],
         }
-    return {
-        "relays": plan.relays.xy_m,
-        "ber": plan.ber,
-        "destination_ber": plan.destination_ber,
-        "probability": plan.probability,
-        "meets_target": plan.meets_target,
-        "optimal": plan.optimal,
-        "links": [
-            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-        ],
-    }
+    if (link_mbps := plan.link_mbps) is not None:
+        columns["mbps"] = link_mbps
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

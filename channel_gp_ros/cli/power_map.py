@@ -11,10 +11,7 @@ from channel_gp_ros.arrays import Bools, Floats
 from channel_gp_ros.channel.evaluation import predict_with_progress
 from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.channel.model import ChannelModel
-from channel_gp_ros.planning.occupancy import OccupancyMap
-from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.settings import Bounds
-from channel_gp_ros.planning.workspace import relay_height_m
 from channel_gp_ros.progress import Progress
 
 _CELLS = 4_000
@@ -49,16 +46,9 @@ class PowerMap:
     def predict(
         cls, model: ChannelModel, viewpoint: Viewpoint, bounds_m: Bounds, progress: Progress
     ) -> PowerMap:
-        """Cover the bounds with cells of a round size, on multiples of that size."""
-        low, high = np.reshape(bounds_m, (2, 2))
-        cell_m = float(f"{math.sqrt(np.prod(high - low) / _CELLS):.1g}")
-        first, last = np.floor(low / cell_m), np.ceil(high / cell_m)
-        x_m, y_m = (np.arange(first[axis], last[axis] + 1) * cell_m for axis in (0, 1))
-        cells = Places.at(
-            np.stack(np.meshgrid(x_m, y_m), axis=-1).reshape(-1, 2),
-            z_m=viewpoint.peer_height_m,
-            radio_id=viewpoint.peer_id,
-        )
+        """Cover the bounds with a `grid`."""
+        x_m, y_m, xy_m = grid(bounds_m)
+        cells = Places.at(xy_m, z_m=viewpoint.peer_height_m, radio_id=viewpoint.peer_id)
         links = Links.between(viewpoint.place, cells)
         mean_dbm, std_db = predict_with_progress(
             model, links if viewpoint.transmits else links.reversed(), progress
@@ -66,26 +56,21 @@ class PowerMap:
         shape = len(y_m), len(x_m)
         return cls(viewpoint, x_m, y_m, mean_dbm.reshape(shape), std_db.reshape(shape), bounds_m)
 
-    @classmethod
-    def for_plan(
-        cls, model: ChannelModel, plan: Plan, occupancy: OccupancyMap | None, progress: Progress
-    ) -> PowerMap:
-        """The power from a plan's source, over all the ground that its relays could take."""
-        if plan.settings.bounds_m:
-            ground_m = np.reshape(plan.settings.bounds_m, (2, 2))
-        elif occupancy is not None and occupancy.free.any():
-            ground_m = occupancy.centre_of(*np.nonzero(occupancy.free))
-        else:
-            ground_m = surveyed_ground(model.info.surveyed)
-        viewpoint = Viewpoint(plan.source, relay_height_m(model.info.surveyed, plan.settings))
-        return cls.predict(model, viewpoint, frame_around(ground_m, plan.places.xy_m), progress)
-
     def as_csv(self) -> str:
         """A row for each cell."""
         columns = (*np.meshgrid(self.x_m, self.y_m), self.mean_dbm, self.std_db)
         cells = np.stack(columns, axis=-1).reshape(-1, 4)
         rows = (f"{x:.12g},{y:.12g},{mean:.2f},{std:.2f}\n" for x, y, mean, std in cells)
         return "x,y,mean_dbm,std_db\n" + "".join(rows)
+
+
+def grid(bounds_m: Bounds) -> tuple[Floats, Floats, Floats]:
+    """Cells of a round size, on multiples of that size: the two axes, and every centre by rows."""
+    low, high = np.reshape(bounds_m, (2, 2))
+    cell_m = float(f"{math.sqrt(np.prod(high - low) / _CELLS):.1g}")
+    first, last = np.floor(low / cell_m), np.ceil(high / cell_m)
+    x_m, y_m = (np.arange(first[axis], last[axis] + 1) * cell_m for axis in (0, 1))
+    return x_m, y_m, np.stack(np.meshgrid(x_m, y_m), axis=-1).reshape(-1, 2)
 
 
 def is_stray(xy_m: Floats) -> Bools:

@@ -8,7 +8,7 @@ import click
 from channel_gp_ros.channel.methods import DEFAULT_METHOD
 from channel_gp_ros.cli.console import json_option, one_line, print_json, progress_bar, warn
 from channel_gp_ros.cli.data_options import data_options, load_campaign
-from channel_gp_ros.cli.map_file import load_map, map_files
+from channel_gp_ros.cli.map_file import load_map
 from channel_gp_ros.cli.model_options import Recipe, model_options
 from channel_gp_ros.cli.outputs import check_not_data, check_output_folder, check_outputs
 from channel_gp_ros.cli.plan_options import PlanRequest, plan_options
@@ -64,7 +64,7 @@ def report(
     to the maps. --map is drawn over them, and the loss of its walls is learnt.
     """
     request.check(required=False)
-    inputs = [*data, test, *map_files(request.map_file), data_options.team_file]
+    inputs = [*data, test, *request.files, data_options.team_file]
     _check_files([output], export, inputs)
     check_not_data(output)
     if test and any(test.resolve() == path.resolve() for path in data):

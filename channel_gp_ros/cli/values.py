@@ -61,6 +61,15 @@ class Box(Numbers):
         return numbers
 
 
+class CountOrAuto(click.IntRange):
+    """A whole number in a range, or the word `auto`."""
+
+    name = "whole number or auto"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return "auto" if str(value).lower() == "auto" else super().convert(value, param, ctx)
+
+
 def _parse(text: str) -> float:
     try:
         return float(text.replace("−", "-"))

@@ -14,6 +14,7 @@ from channel_gp_ros.control.formation import Round
 from channel_gp_ros.planning.exploration import measuring_value
 from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.problem import apart, too_close
+from channel_gp_ros.planning.settings import USABLE_BER
 
 _ARRIVED_M = 1.0
 _STAY_S = 4.0  # long enough for some readings, and for a model that holds them
@@ -39,8 +40,7 @@ class Explorers:
         self, now_s: float, current: Round, plan: Plan, taken: Mapping[str, Point]
     ) -> dict[str, Point]:
         """A goal for each relay that has none in `taken` and has something worth measuring."""
-        target_ber = current.settings.target_ber
-        if target_ber is None or not current.settings.explore:
+        if not current.plan_settings.has_target or not current.settings.explore:
             return {}
         spare = [name for name in current.relays_m if name not in taken]
         self._errands = {
@@ -49,7 +49,7 @@ class Explorers:
             if name in spare and self._goes_on(errand, name, now_s, current, plan)
         }
         for name in spare:
-            if name not in self._errands and (goal := self._next(name, current, plan, target_ber)):
+            if name not in self._errands and (goal := self._next(name, current, plan)):
                 self._errands[name] = _Errand(goal, now_s, now_s + _GIVE_UP_S)
                 self._visited.append(goal)
         return {name: errand.goal for name, errand in self._errands.items()}
@@ -65,7 +65,7 @@ class Explorers:
             errand.started_s <= now_s < errand.ends_s and current.is_open(goal_m) and not in_the_way
         )
 
-    def _next(self, name: str, current: Round, plan: Plan, target_ber: float) -> Point | None:
+    def _next(self, name: str, current: Round, plan: Plan) -> Point | None:
         separation_m = current.settings.min_separation_m
         news_m = max(separation_m, current.model.info.parameters.decorrelation_m / 2)
         others_m = np.reshape([*self._visited, *(e.goal for e in self._errands.values())], (-1, 2))
@@ -73,7 +73,7 @@ class Explorers:
         if not len(places):
             return None
         travel_m = current.travel_m(places.xy_m)[list(current.relays_m).index(name)]
-        value = measuring_value(current.model, plan, places, target_ber)
+        value = measuring_value(current.model, plan, places, plan.settings.target_ber or USABLE_BER)
         value = value / (1 + travel_m / _HALF_VALUE_TRAVEL_M)
         x, y = places.xy_m[np.argmax(value)].tolist()
         return (x, y) if value.max() > 0 else None

@@ -56,15 +56,18 @@ class Round:
         relays: Mapping[str, Places],
         occupancy: OccupancyMap | None,
         avoided: Sequence[Point],
+        fixed: Mapping[str, Places] | None = None,
     ) -> None:
         self.model, self.settings = model, settings
-        # A target's stated probability must not rest on hope.
-        self._guide = Hopeful(model) if settings.target_ber is None else model
+        self._fixed_at = {tuple(pose.xy_m[0]): name for name, pose in (fixed or {}).items()}
+        self.fixed = Places.concatenate(list((fixed or {}).values()))
         self.ends, self._ends_ahead = ends, ends_ahead
         self.ends_move = bool((ends.xy_m != ends_ahead.xy_m).any())
         self._end_names = (settings.source, *settings.destinations)
         self._occupancy, self._avoided_m = occupancy, np.reshape(avoided, (-1, 2))
         self.plan_settings = settings.plan_settings()
+        # A target's stated probability must not rest on hope.
+        self._guide = model if self.plan_settings.has_target else Hopeful(model)
         if settings.height_m is None and relays:
             height_m = float(np.median([pose.z_m for pose in relays.values()]))
             self.plan_settings = replace(self.plan_settings, height_m=height_m)
@@ -106,7 +109,7 @@ class Round:
         plan = self._best_plan(list(standing.values()), nearby)
         robots = assign_robots(self.travel_m(plan.relays.xy_m))
         chosen = [list(self.relays_m)[robot] for robot in robots]
-        names = [self._end_names[0], *chosen, *self._end_names[1:]]
+        names = self._names(plan, chosen)
         best = Formation(
             {name: (x, y) for name, (x, y) in zip(chosen, plan.relays.xy_m.tolist(), strict=True)},
             tuple((names[sender], names[receiver]) for sender, receiver in plan.edges),
@@ -133,27 +136,26 @@ class Round:
     def beats(self, challenger: Formation, held: Formation, gain_db: float) -> bool:
         """Whether `challenger` is better even if `held` had `gain_db` more on every link.
 
-        With a target BER, meeting it comes first, and then using fewer relays.
+        With a target, meeting it comes first, and then using fewer relays.
         """
         new, old = (self._outlook(each) for each in (challenger, held))
-        if self.settings.target_ber is not None:
+        if self.plan_settings.has_target:
             if old.meets_target:
-                handicapped = replace(new, mean_dbm=new.mean_dbm - self.settings.min_gain_db)
+                handicapped = new.boosted(-self.settings.min_gain_db)
                 return new.relay_count < old.relay_count and handicapped.meets_target
             if new.meets_target:
                 return True
-        elif new.relay_count > old.relay_count and self.settings.objective != "ber":
+        elif new.relay_count > old.relay_count and not self.plan_settings.has_routes:
             return True  # sums over unlike numbers of links do not compare
-        least_gain = _LEAST_LOG_GAIN if self.settings.objective == "ber" else 0.0
-        boosted = replace(old, mean_dbm=old.mean_dbm + gain_db)
-        return new.cost < min(boosted.cost, old.cost - least_gain)
+        least_gain = _LEAST_LOG_GAIN if self.plan_settings.has_routes else 0.0
+        return new.cost < min(old.boosted(gain_db).cost, old.cost - least_gain)
 
     def plan_of(self, formation: Formation) -> tuple[Plan, tuple[str, ...]]:
         """What the model predicts for a formation now, and the agent at each of its places."""
         plan = self._plan(formation, self.model, self.ends)
         relay_at = {goal: name for name, goal in formation.goals.items()}
         relays = [relay_at[x, y] for x, y in plan.relays.xy_m.tolist()]
-        return plan, (self._end_names[0], *relays, *self._end_names[1:])
+        return plan, self._names(plan, relays)
 
     def travel_m(self, goals_m: Floats) -> Floats:
         """How far each relay (a row) has to drive to each goal (a column)."""
@@ -231,11 +233,10 @@ class Round:
         if self.relays_m:
             grid = self._nearby_candidates() if nearby else self.candidates
             candidates = Places.concatenate([self._relay_places(standing), grid])
-        if settings.target_ber is not None:
+        if settings.has_target:
             # Aiming above the target keeps noise from tipping the choice back and forth.
-            raised_dbm = settings.noise_floor_dbm + self.settings.min_gain_db
-            settings = replace(settings, noise_floor_dbm=raised_dbm)
-        problem = Problem.of(self._guide, self._ends_ahead, candidates, settings)
+            settings = settings.weakened(self.settings.min_gain_db)
+        problem = Problem.of(self._guide, self._ends_ahead, candidates, settings, self.fixed)
         return solve(problem, len(self.relays_m), or_fewer=True, effort=HURRIED)
 
     def _nearby_candidates(self) -> Places:
@@ -255,8 +256,7 @@ class Round:
 
     def _with_fewest_moves(self, best: Formation, standing: Mapping[str, Point]) -> Formation:
         """Leave each relay its standing goal where its move would add next to nothing."""
-        plan = self._outlook(best)
-        bar = replace(plan, mean_dbm=plan.mean_dbm - self.settings.min_gain_db / 3).cost
+        bar = self._outlook(best).boosted(-self.settings.min_gain_db / 3).cost
         for name in best.goals:
             if standing.get(name, best.goals[name]) != best.goals[name]:
                 lazier = replace(best, goals={**best.goals, name: standing[name]})
@@ -272,10 +272,18 @@ class Round:
         return self._outlooks[key]
 
     def _plan(self, formation: Formation, model: Predictor, ends: Places) -> Plan:
-        nodes = Places.concatenate([ends, self._relay_places(list(formation.goals.values()))])
+        relays = self._relay_places(list(formation.goals.values()))
+        if self.settings.survive_loss or len(self.fixed):
+            return Plan.routed(model, ends, relays, self.fixed, self.plan_settings)
+        nodes = Places.concatenate([ends, relays])
         numbers = {name: row for row, name in enumerate([*self._end_names, *formation.goals])}
         tree = np.array([[numbers[name] for name in link] for link in formation.links])
         return Plan.of(model, nodes, len(ends), tree, self.plan_settings)
+
+    def _names(self, plan: Plan, relays: Sequence[str]) -> tuple[str, ...]:
+        """The agent at each of the plan's places."""
+        fixed = [self._fixed_at[tuple(xy_m)] for xy_m in plan.fixed.xy_m]
+        return (self._end_names[0], *relays, *fixed, *self._end_names[1:])
 
     def _relay_places(self, goals: list[Point]) -> Places:
         xy_m = np.reshape(goals, (-1, 2))
@@ -283,7 +291,7 @@ class Round:
 
     def _keeps_apart(self, formation: Formation) -> bool:
         goals_m = np.reshape(list(formation.goals.values()), (-1, 2))
-        everyone_m = np.vstack([goals_m, self._ends_ahead.xy_m])
+        everyone_m = np.vstack([goals_m, self._ends_ahead.xy_m, self.fixed.xy_m])
         crowded = too_close(goals_m, everyone_m, self.settings.min_separation_m)
         return not np.triu(crowded, 1).any()
 

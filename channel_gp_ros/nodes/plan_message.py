@@ -45,7 +45,7 @@ def plan_message(decision: Decision, header: Header) -> RelayPlan:
         )
     ]
     message.ber = plan.ber
-    message.destinations = list(names[1 + plan.relay_count :])
+    message.destinations = list(names[-len(plan.destinations) :])
     message.destination_ber = plan.destination_ber.tolist()
     if (probability := plan.probability) is not None:
         message.target_probability = float(probability)

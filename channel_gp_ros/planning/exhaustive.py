@@ -53,8 +53,7 @@ class ExhaustiveSearch:
     ) -> None:
         _check_size(problem)
         self._problem, self._effort, self._progress = problem, effort, progress
-        mean_dbm, self._std_db = problem.model.screen_pairs(problem.nodes, problem.nodes, progress)
-        self._snr_db = mean_dbm - np.float32(problem.settings.noise_floor_dbm)
+        problem.screen(progress)
         self._all_nodes: Ints = np.arange(len(problem.nodes))
         self._crowded = np.concatenate(
             [
@@ -104,7 +103,7 @@ class ExhaustiveSearch:
         links = _least(through, self._effort.first_batch)
         links = tuple(np.concatenate([np.transpose(links), screened.tree]).T)
         rough = self._costs[links]
-        raised = self._problem.objective.quick_cost(self._snr_db[links] + 1, self._std_db[links])
+        raised = self._problem.screened_costs(1.0, links[0])[np.arange(len(rough)), links[1]]
         self._predict(*links)
         underrated_db = (rough - self._costs[links]) / np.maximum(rough - raised, 1e-30)
         self._margin_db = float(np.clip(underrated_db.max(), 0, _MOST_MARGIN_DB))
@@ -144,8 +143,8 @@ class ExhaustiveSearch:
             worst_link = TreeSearch(costs, crowded, end_count, relay_count, bottleneck=True)
             tree = worst_link.best_tree(tree, self._effort.steps // 10)
             log_scale = float(costs[tuple(tree.T)].max())
-        addable = self._addable(costs, log_scale)
-        search = TreeSearch(addable, crowded, end_count, relay_count)
+        addable, per_stream = self._addable(costs, log_scale), self._problem.objective.per_stream
+        search = TreeSearch(addable, crowded, end_count, relay_count, per_stream=per_stream)
         return _Solution(search.best_tree(tree, self._effort.steps), search, addable, log_scale)
 
     def _among(self, pairs: Bools, nodes: Ints) -> Bools:
@@ -160,8 +159,7 @@ class ExhaustiveSearch:
         return scaled
 
     def _screened_costs(self, margin_db: float) -> Floats:
-        snr_db = self._snr_db + np.float32(margin_db)
-        costs = self._problem.objective.quick_cost(snr_db, self._std_db)
+        costs = self._problem.screened_costs(margin_db)
         costs[self._crowded] = np.inf
         costs[:, SOURCE] = np.inf
         return costs

@@ -6,7 +6,7 @@ import numpy as np
 
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Places
-from channel_gp_ros.planning.objectives import needed_snr_db
+from channel_gp_ros.planning.objectives import needed_dbm
 from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.predictor import Predictor
 
@@ -22,7 +22,7 @@ def measuring_value(model: Predictor, plan: Plan, places: Places, target_ber: fl
     likely stay in touch with the network. Only variance that readings can remove is counted.
     """
     parameters, settings = model.info.parameters, plan.settings
-    needed_db = needed_snr_db(target_ber, settings.qam)
+    needed_db = needed_dbm(settings, len(plan.edges), target_ber) - settings.noise_floor_dbm
     shakiest = plan.edges[np.argmin((plan.snr_db - needed_db) / np.maximum(plan.std_db, 0.1))]
 
     mean_dbm, std_db = model.screen_pairs(plan.places, places)

@@ -87,7 +87,11 @@ class GreedySearch:
                 )
                 if len(senders) > 1:
                     costs = self._problem.link_costs(senders, np.full_like(senders, node))
-                    parents[node] = int(senders[np.argmin(costs)])
+                    options = [{**parents, node: int(senders[np.argmin(costs)])}]
+                    if self._problem.objective.per_stream:  # the links further up count too
+                        options = [{**parents, node: other} for other in senders.tolist()]
+                        options.sort(key=self._cost)
+                    parents[node] = options[0][node]
         return parents
 
     def _best_place(self, sender: int, receivers: list[int], other_relays: list[int]) -> int:
@@ -124,8 +128,7 @@ class GreedySearch:
         return self._screened[node, sending]
 
     def _cost(self, parents: Parents) -> float:
-        costs = self._problem.link_costs(np.array([*parents.values()]), np.array([*parents]))
-        return float(self._problem.objective.total(costs))
+        return self._problem.tree_cost(np.column_stack([[*parents.values()], [*parents]]))
 
     def _relays(self, parents: Parents) -> list[int]:
         return [node for node in parents if node >= self._problem.end_count]

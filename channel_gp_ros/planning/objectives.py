@@ -16,7 +16,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from channel_gp_ros.arrays import Floats
+from channel_gp_ros.planning.radios import RateTable
 from channel_gp_ros.planning.settings import WORST_LINK_BER, PlanSettings
+from channel_gp_ros.planning.throughput import rate_margins
 
 NEPERS_PER_DB = math.log(10) / 10  # κ in eq. 39
 
@@ -29,6 +31,8 @@ _TABLE_SNR_DB = np.linspace(-60, 140, 401)
 _TABLE_ROOT_STD = np.linspace(0, 6, 61)  # the square root puts more rows at small deviations
 _VALUES_PER_CHUNK = 32_768  # a look-up's temporaries then stay in the processor's cache
 _PROBABILITY_BINS = 512
+_LEAST_RATE_STD_DB = 0.5  # the cost table's step
+_CAUTION = 4.0  # θ of the Chernoff bound, per whole second of air
 
 
 def ber_decay(qam: int) -> float:
@@ -77,6 +81,16 @@ def needed_snr_db(ber: ArrayLike, qam: int) -> Floats:
         return np.asarray(10 * np.log10(log_ratio / ber_decay(qam)))
 
 
+def needed_dbm(settings: PlanSettings, hop_count: int, ber: float) -> float:
+    """The power that each of so many equal hops needs for the target rate; without one, for `ber`.
+
+    Where no power is enough, it is that of the top rate.
+    """
+    if settings.target_mbps is None or (rates := settings.rates) is None:
+        return settings.noise_floor_dbm + float(needed_snr_db(ber, settings.qam))
+    return min(rates.needed_dbm(settings.target_mbps * hop_count), rates.power_dbm[-1])
+
+
 def probability_of_ber(target_ber: float, snr_db: Floats, std_db: Floats, qam: int) -> float:
     """The chance that independent links together stay within `target_ber`.
 
@@ -99,6 +113,9 @@ class Objective(ABC):
 
     logarithmic: ClassVar[bool] = False
     """Whether `cost` gives logarithms, because the costs themselves would round to zero."""
+
+    per_stream: ClassVar[bool] = False
+    """Whether a link costs that much for each destination beyond it."""
 
     @abstractmethod
     def cost(self, snr_db: Floats, std_db: Floats) -> Floats:
@@ -165,8 +182,61 @@ class MostSnr(Objective):
         return self.cost(snr_db, std_db).astype(np.float32)
 
 
-def objective_for(settings: PlanSettings) -> Objective:
-    """The objective that these settings ask for."""
+@dataclass(frozen=True)
+class _Airtime(Objective):
+    """The costs of links that take turns on one channel."""
+
+    rates: RateTable
+    noise_floor_dbm: float
+    mbps: float
+    logarithmic = True
+    per_stream = True
+
+    def cost(self, snr_db: Floats, std_db: Floats) -> Floats:
+        mean_dbm = snr_db.astype(float) + self.noise_floor_dbm
+        margins = rate_margins(self.rates, mean_dbm, np.maximum(std_db, _LEAST_RATE_STD_DB))
+        air = self.mbps / np.array(self.rates.mbps)
+        # Of links that all run at the top rate, the stronger is still the safer.
+        weakness = 1e-3 * special.expit((self.rates.power_dbm[-1] - mean_dbm) / 10)
+        return np.asarray(np.log(self._cost(margins, air) + air[-1] * weakness))
+
+    @abstractmethod
+    def _cost(self, margins: Floats, air: Floats) -> Floats:
+        """From `rate_margins`, and the share of the air that `mbps` takes at each rate."""
+
+
+@dataclass(frozen=True)
+class MostThroughput(_Airtime):
+    """The highest mean rate, if that is about `mbps`: a link costs −ln E exp(−share of the air).
+
+    That is its mean share of the air, and −ln of the chance that it is alive.
+    """
+
+    def _cost(self, margins: Floats, air: Floats) -> Floats:
+        gains = np.diff(np.exp(-air), prepend=0)
+        return np.asarray(-special.logsumexp(special.log_ndtr(margins), axis=-1, b=gains))
+
+
+@dataclass(frozen=True)
+class SurestThroughput(_Airtime):
+    """The best chance of `mbps`: the terms of a Chernoff bound on the air running out.
+
+    Those level off for a link that fails by itself, so −ln of the chance that it does not is added.
+    """
+
+    def _cost(self, margins: Floats, air: Floats) -> Floats:
+        savings = -np.diff(np.exp(_CAUTION * np.minimum(np.r_[1, air], 1)))
+        bound = np.log(math.exp(_CAUTION) - special.ndtr(margins) @ savings)
+        enough = min(int(np.count_nonzero(air > 1)), len(air) - 1)
+        return np.asarray(bound - special.log_ndtr(margins[..., enough]))
+
+
+def objective_for(settings: PlanSettings, likely_mbps: float | None = None) -> Objective:
+    """The objective that these settings ask for. Throughput gains from a guess at the result."""
+    if settings.objective == "throughput" and (rates := settings.rates):
+        if settings.target_mbps is not None:
+            return SurestThroughput(rates, settings.noise_floor_dbm, settings.target_mbps)
+        return MostThroughput(rates, settings.noise_floor_dbm, likely_mbps or rates.mbps[-1] / 5)
     if settings.target_ber is not None:
         return LeastOutage(float(needed_snr_db(settings.target_ber, settings.qam)))
     by_name = {"ber": LeastBer(settings.qam), "capacity": MostCapacity(), "snr": MostSnr()}

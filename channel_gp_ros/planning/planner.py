@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,62 +13,78 @@ from scipy.sparse import csgraph
 from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.errors import InputError
-from channel_gp_ros.planning import workspace
+from channel_gp_ros.planning import survival, workspace
 from channel_gp_ros.planning.exhaustive import THOROUGH, Effort, ExhaustiveSearch
 from channel_gp_ros.planning.greedy import GreedySearch
-from channel_gp_ros.planning.objectives import LeastBer
+from channel_gp_ros.planning.objectives import LeastBer, objective_for
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.planning.problem import NoRoomError, Problem, Tree, apart
+from channel_gp_ros.planning.routes import addable
 from channel_gp_ros.planning.settings import PlanSettings
 from channel_gp_ros.planning.workspace import candidate_places, relay_height_m
 from channel_gp_ros.progress import Progress, no_progress
 
 MAX_RELAYS = 100
+MAX_AUTO_RELAYS = 12
 
 _DEFAULTS = PlanSettings()
-_LEAST_LOG_COST = -700.0  # csgraph takes a cost that rounds to zero for a missing link
 _FINE_ENOUGH_M, _MOST_REFINEMENTS, _FINER_CANDIDATES = 1.0, 4, 1_400
 _REFINING = THOROUGH._replace(tolerance=0.01, rounds=4, steps=2_000)
+
+
+_Search = ExhaustiveSearch | GreedySearch | survival.SurvivalSearch
 
 
 class _Found(NamedTuple):
     plan: Plan
     tree: Tree
     problem: Problem
-    search: ExhaustiveSearch | GreedySearch
+    search: _Search
 
 
 def plan_relays(
     model: ChannelModel,
     source: Places | ArrayLike,
     destination: Places | ArrayLike,
-    relays: int,
+    relays: int | Literal["auto"],
     settings: PlanSettings = _DEFAULTS,
     *,
+    fixed: Places | ArrayLike = (),
     occupancy: OccupancyMap | None = None,
     progress: Progress = no_progress,
 ) -> Plan:
     """Place `relays` relays between the source and one destination or several.
 
     An endpoint given as (x, y) is exact and at the relays' height; `Places` can say otherwise.
-    With a target BER in the settings, `relays` is the most to use: see `Plan.meets_target`.
+    So are the `fixed` radios, which the links pass through where that helps.
+    With a target in the settings, `relays` is the most to use: see `Plan.meets_target`.
+    "auto" takes the fewest that reach the target, or for throughput without one the best number.
     """
     surveyed = model.info.surveyed
-    source, destinations = (
+    source, destinations, fixed = (
         end if isinstance(end, Places) else Places.at(end, z_m=relay_height_m(surveyed, settings))
-        for end in (source, destination)
+        for end in (source, destination, fixed)
     )
     if len(source) != 1 or not len(destinations):
         raise InputError("give one source and at least one destination, each as (x, y)")
-    if not 0 <= relays <= MAX_RELAYS or relays != int(relays):
+    is_auto = relays == "auto"
+    if relays == "auto":
+        relays = MAX_AUTO_RELAYS
+        settings = settings if settings.objective == "throughput" else settings.with_some_target()
+    if isinstance(relays, str) or not 0 <= relays <= MAX_RELAYS or relays != int(relays):
         raise InputError(f"relays is {relays}: give a whole number from 0 to {MAX_RELAYS}")
 
     ends = Places.concatenate([source, destinations])
     candidates = candidate_places(surveyed, ends.xy_m, settings, occupancy) if relays else ends[:0]
-    problem = Problem.of(model, ends, candidates, settings)
-    found = _found(problem, int(relays), False, THOROUGH, progress)
+    problem = Problem.of(model, ends, candidates, settings, fixed)
+    found = _found(problem, int(relays), is_auto, THOROUGH, progress)
+    if settings.objective == "throughput" and not settings.has_target:
+        # How airtime weighs against the risk of a dead link depends on the rate that results.
+        problem = replace(problem, objective=objective_for(settings, _alive_mbps(found.plan)))
+        again = _found(problem, found.plan.relay_count, False, THOROUGH, progress)
+        found = min(again, found, key=_rank)
     if settings.resolution_m is None and settings.search == "exhaustive":
         return _refined(found, int(relays), occupancy, progress)
     return found.plan
@@ -84,7 +100,7 @@ def solve(
 ) -> Plan:
     """The best plan with this many relays, or with the fewest that meet the settings' target.
 
-    `or_fewer` settles for as many relays as there is room for.
+    `or_fewer` settles for as many relays as there is room for, or as give the most throughput.
     """
     return _found(problem, relay_count, or_fewer, effort, progress).plan
 
@@ -92,36 +108,60 @@ def solve(
 def _found(
     problem: Problem, relay_count: int, or_fewer: bool, effort: Effort, progress: Progress
 ) -> _Found:
-    has_target = problem.settings.target_ber is not None
-    if not (has_target or or_fewer):
+    settings = problem.settings
+    if not (settings.has_target or or_fewer):
         problem.any_tree(relay_count)  # refuses the impossible before any link is scored
     search = _search_for(problem, relay_count, effort, progress)
+    tries_all = settings.has_target or (or_fewer and settings.objective == "throughput")
 
-    plans = []
-    for count in range(relay_count + 1) if has_target else range(relay_count, -1, -1):
+    found: list[_Found] = []
+    for count in range(relay_count + 1) if tries_all else range(relay_count, -1, -1):
+        if found and _is_too_many(count, min(found, key=_rank).plan):
+            break
         try:
             tree, optimal = search.best_tree(count)
         except NoRoomError:
-            if has_target or or_fewer:
+            if settings.has_target or or_fewer:
                 continue
             raise
-        plan = Plan.of(
-            problem.model, problem.nodes, problem.end_count, tree, problem.settings, optimal
-        )
-        if plan.meets_target:
-            return _Found(plan, tree, problem, search)
-        plans.append(_Found(plan, tree, problem, search))
-    return min(plans, key=lambda found: (-(found.plan.probability or 0), found.plan.cost))
+        found.append(_Found(_plan_of(problem, tree, optimal), tree, problem, search))
+        if not tries_all or (settings.has_target and found[-1].plan.meets_target):
+            break
+    return min(found, key=_rank)
 
 
-def _refined(
-    found: _Found, relay_count: int, occupancy: OccupancyMap | None, progress: Progress
-) -> Plan:
+def _is_too_many(relay_count: int, best: Plan) -> bool:
+    """Whether so many relays would leave too little air, even with every hop at the top rate."""
+    settings = best.settings
+    if settings.objective != "throughput" or settings.rates is None:
+        return False
+    in_use = relay_count // 2 if settings.survive_loss else relay_count
+    wanted_mbps = settings.target_mbps or best.worst_case.mbps or 0
+    return settings.rates.mbps[-1] / (in_use + 1) < wanted_mbps
+
+
+def _plan_of(problem: Problem, tree: Tree, optimal: bool) -> Plan:
+    model, nodes, end_count = problem.model, problem.nodes, problem.end_count
+    if not (problem.settings.survive_loss or len(problem.fixed)):
+        return Plan.of(model, nodes, end_count, tree, problem.settings, optimal)
+    relays = nodes[tree[tree[:, 1] >= end_count, 1]]
+    plan = Plan.routed(model, nodes[:end_count], relays, problem.fixed, problem.settings)
+    return replace(plan, optimal=optimal and end_count == 2)
+
+
+def _alive_mbps(plan: Plan) -> float:
+    """About the rate that a plan gives when none of its links is dead."""
+    worst, rates = plan.worst_case, plan.settings.rates
+    assert rates is not None
+    return float(rates.chain_mbps(np.maximum(worst.mean_dbm, rates.power_dbm[0])))
+
+
+def _refined(found: _Found, most: int, occupancy: OccupancyMap | None, progress: Progress) -> Plan:
     """Search again on ever finer grids, round the places that could be in a good plan."""
     model, settings = found.problem.model, found.problem.settings
     surveyed, ends = model.info.surveyed, found.problem.nodes[: found.problem.end_count]
     bounds_m = workspace.bounds_of(surveyed, ends.xy_m, settings, occupancy)
-    spacing_m = workspace.default_resolution(bounds_m, occupancy, workspace.DEFAULT_CANDIDATES)
+    spacing_m = workspace.default_resolution(bounds_m, occupancy)
     optimal = found.plan.optimal
     for _ in range(_MOST_REFINEMENTS):
         if spacing_m <= _FINE_ENOUGH_M or not found.plan.relay_count:
@@ -135,18 +175,22 @@ def _refined(
         )  # fmt: skip
         held = found.plan.relays
         candidates = Places.concatenate([held, apart(finer, held.xy_m, 0.0)])
-        problem = Problem.of(model, ends, candidates, settings)
+        problem = Problem.of(model, ends, candidates, settings, found.problem.fixed)
+        problem = replace(problem, objective=found.problem.objective)
+        relay_count = len(held) if found.plan.meets_target else most
         again = _found(problem, relay_count, False, _REFINING, progress)
-        if _rank(again.plan) <= _rank(found.plan):
-            found = again
+        if _rank(again) > _rank(found):
+            break
+        found = again
     return replace(found.plan, optimal=optimal)
 
 
-def _rank(plan: Plan) -> tuple[float, ...]:
+def _rank(found: _Found) -> tuple[float, ...]:
     """The lower, the better."""
-    if plan.meets_target:
-        return 0, plan.relay_count, plan.cost
-    return 1, -(plan.probability or 0), plan.cost
+    plan = found.plan
+    if not plan.meets_target:
+        return 2, -(plan.worst_case.probability or 0), plan.cost
+    return (1, plan.relay_count, plan.cost) if plan.settings.has_target else (0, plan.cost)
 
 
 def best_route(model: Predictor, nodes: Places, settings: PlanSettings) -> list[int]:
@@ -154,7 +198,7 @@ def best_route(model: Predictor, nodes: Places, settings: PlanSettings) -> list[
     tx, rx = np.nonzero(~np.eye(len(nodes), dtype=bool))
     mean_dbm, std_db = model.predict(Links(nodes[tx], nodes[rx]))
     log_cost = LeastBer(settings.qam).cost(mean_dbm - settings.noise_floor_dbm, std_db)
-    cost = sparse.csr_matrix((np.exp(np.maximum(log_cost, _LEAST_LOG_COST)), (tx, rx)))
+    cost = sparse.csr_matrix((addable(log_cost), (tx, rx)))
     before = csgraph.dijkstra(cost, indices=0, return_predecessors=True)[1]
     route = [1]
     while route[0]:
@@ -162,12 +206,17 @@ def best_route(model: Predictor, nodes: Places, settings: PlanSettings) -> list[
     return route
 
 
-def _search_for(
-    problem: Problem, relay_count: int, effort: Effort, progress: Progress
-) -> ExhaustiveSearch | GreedySearch:
+def _search_for(problem: Problem, relay_count: int, effort: Effort, progress: Progress) -> _Search:
+    if problem.settings.survive_loss:
+        if relay_count > survival.MAX_RELAYS:
+            raise InputError(
+                f"{relay_count} relays are more than the {survival.MAX_RELAYS} for which a loss "
+                "can be planned: lower relays"
+            )
+        return survival.SurvivalSearch(problem, effort, progress)
     if problem.settings.search == "greedy":
         return GreedySearch(problem, progress=progress)
-    if relay_count <= 1 and problem.end_count == 2:
+    if relay_count <= 1 and problem.end_count == 2 and not len(problem.fixed):
         # Trying every place for a single relay is exhaustive, and needs no table of all pairs.
         return GreedySearch(problem, predict_all=True, progress=progress)
     return ExhaustiveSearch(problem, effort, progress)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -11,9 +12,11 @@ from scipy.spatial.distance import cdist
 from channel_gp_ros.arrays import Bools, Floats, Ints
 from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning.fixed_radios import MAX_FIXED, with_shortcuts
 from channel_gp_ros.planning.objectives import Objective, objective_for
 from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.planning.settings import PlanSettings
+from channel_gp_ros.progress import Progress, no_progress
 
 SOURCE = 0
 """Nodes are numbered: the source, the destinations from 1, then the candidates."""
@@ -24,6 +27,7 @@ Tree = Ints
 _ROUNDING_M = 1e-6
 _PACKING_STEPS = 5_000
 _LINKS_PER_BATCH = 20_000
+_ROWS_PER_BATCH = 64
 
 
 class NoRoomError(InputError):
@@ -45,14 +49,26 @@ class Problem:
     end_count: int  # the source and the destinations
     settings: PlanSettings
     objective: Objective
+    fixed: Places
+    """Radios that stay where they are. A link's cost is that of its best way through them."""
+
+    _screened: list[Floats] = field(default_factory=list)
 
     @classmethod
     def of(
-        cls, model: Predictor, ends: Places, candidates: Places, settings: PlanSettings
+        cls,
+        model: Predictor,
+        ends: Places,
+        candidates: Places,
+        settings: PlanSettings,
+        fixed: Places | None = None,
     ) -> Problem:
-        """Number the nodes, leaving out candidates that crowd an end. The source comes first."""
-        nodes = Places.concatenate([ends, apart(candidates, ends.xy_m, settings.min_separation_m)])
-        return cls(model, nodes, len(ends), settings, objective_for(settings))
+        """Number the nodes, leaving out candidates that crowd a radio. The source comes first."""
+        fixed = fixed or ends[:0]
+        check_fixed(fixed, settings)
+        free = apart(candidates, np.vstack([ends.xy_m, fixed.xy_m]), settings.min_separation_m)
+        nodes = Places.concatenate([ends, free])
+        return cls(model, nodes, len(ends), settings, objective_for(settings), fixed)
 
     @property
     def candidates(self) -> Ints:
@@ -61,11 +77,55 @@ class Problem:
 
     def link_costs(self, senders: Ints, receivers: Ints) -> Floats:
         """The cost of each link, from the model's `predict`."""
-        costs = np.empty(len(senders))
+        costs = self._predicted_costs(Links(self.nodes[senders], self.nodes[receivers]))
+        if not len(self.fixed) or not len(costs):
+            return costs
+
+        def with_each_fixed(nodes: Ints, sending: bool) -> Floats:
+            distinct, rows = np.unique(nodes, return_inverse=True)
+            links = Links.between(self.fixed, self.nodes[distinct])
+            each = self._predicted_costs(links.reversed() if sending else links)
+            return each.reshape(len(self.fixed), -1)[:, rows]
+
+        among = self._predicted_costs(Links.between(self.fixed, self.fixed))
+        inwards, outwards = with_each_fixed(senders, True), with_each_fixed(receivers, False)
+        return with_shortcuts(costs, inwards, among.reshape(len(self.fixed), -1), outwards)
+
+    def screen(self, progress: Progress = no_progress) -> list[Floats]:
+        """The rough SNR and deviation between all nodes and then the fixed radios. Done once."""
+        if not self._screened:
+            places = Places.concatenate([self.nodes, self.fixed])
+            mean_dbm, std_db = self.model.screen_pairs(places, places, progress)
+            self._screened.extend([mean_dbm - np.float32(self.settings.noise_floor_dbm), std_db])
+        return self._screened
+
+    def screened_costs(self, margin_db: float = 0.0, senders: Ints | None = None) -> Floats:
+        """The rough cost from each sender (a row) to each node, with `margin_db` more power."""
+        (snr_db, std_db), count = self.screen(), len(self.nodes)
+
+        def from_rows(rows: slice | Ints) -> Floats:
+            return self.objective.quick_cost(snr_db[rows] + np.float32(margin_db), std_db[rows])
+
+        costs = from_rows(slice(count) if senders is None else senders)
+        if len(self.fixed):
+            outwards, among = np.split(from_rows(slice(count, None)), [count], axis=1)
+            for rows in np.array_split(costs, len(costs) // _ROWS_PER_BATCH + 1):
+                inwards = rows[:, count:].T[..., None]
+                rows[:, :count] = with_shortcuts(rows[:, :count], inwards, among, outwards[:, None])
+        return costs[:, :count]
+
+    def tree_cost(self, tree: Tree) -> float:
+        """The cost of a whole tree, from the model's `predict`."""
+        costs = self.link_costs(tree[:, 0], tree[:, 1])
+        if self.objective.per_stream:
+            costs = costs + np.log(streams_on(tree, range(1, self.end_count)))
+        return float(self.objective.total(costs))
+
+    def _predicted_costs(self, links: Links) -> Floats:
+        costs = np.empty(len(links))
         for start in range(0, len(costs), _LINKS_PER_BATCH):
             batch = slice(start, start + _LINKS_PER_BATCH)
-            links = Links(self.nodes[senders[batch]], self.nodes[receivers[batch]])
-            mean_dbm, std_db = self.model.predict(links)
+            mean_dbm, std_db = self.model.predict(links[batch])
             costs[batch] = self.objective.cost(mean_dbm - self.settings.noise_floor_dbm, std_db)
         return costs
 
@@ -99,11 +159,19 @@ class Problem:
         return np.array([*pairwise(chain), *((chain[-1], end) for end in range(1, self.end_count))])
 
 
-def streams_on(tree: Tree, end_count: int) -> Ints:
+def check_fixed(fixed: Places, settings: PlanSettings) -> None:
+    """Refuse fixed radios that these settings cannot plan with."""
+    if len(fixed) > MAX_FIXED:
+        raise InputError(f"{len(fixed)} fixed radios are more than {MAX_FIXED}: name the nearest")
+    if len(fixed) and (not settings.has_routes or settings.search == "greedy"):
+        raise InputError("fixed radios need the exhaustive search, and objective ber or throughput")
+
+
+def streams_on(tree: Tree, destinations: Iterable[int]) -> Ints:
     """For each link, the number of destinations beyond it."""
     link_into = {receiver: link for link, receiver in enumerate(tree[:, 1].tolist())}
     streams = np.zeros(len(tree), dtype=int)
-    for destination in range(1, end_count):
+    for destination in destinations:
         node = destination
         while node != SOURCE:
             streams[link_into[node]] += 1

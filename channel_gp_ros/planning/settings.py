@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,13 @@ from numpy.typing import ArrayLike
 from channel_gp_ros.arrays import Bools
 from channel_gp_ros.channel.links import MAX_ABS_RSSI_DBM, MAX_COORDINATE_M
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning.radios import DEFAULT_RADIO, RateTable, radio_named
 
 SEARCHES = ("exhaustive", "greedy")
-OBJECTIVES = ("ber", "capacity", "snr")
+OBJECTIVES = ("ber", "capacity", "snr", "throughput")
+USABLE_BER = 1e-3
+"""The target where one is needed and none is given."""
+
 WORST_LINK_BER = 0.2
 """The error rate of a link without signal, in the bound of Fröhle et al. 2018, eq. 48."""
 
@@ -72,7 +76,21 @@ class PlanSettings:
 
     target_probability: float = 0.9
 
+    radio: str | RateTable | None = None
+    """The radios' rates, or the name of a known radio. Throughput without one assumes wifi4."""
+
+    target_mbps: float | None = None
+    """Use only as many relays as give each destination this rate with `target_probability`.
+    It implies the objective `throughput`."""
+
+    survive_loss: bool = False
+    """Judge a plan by the worst that is left when any one relay fails."""
+
     def __post_init__(self) -> None:
+        if self.target_mbps is not None:
+            self._require("target_ber", self.target_ber is None, "give it or a target rate")
+            self._require("objective", self.has_routes, "a target rate needs throughput")
+            object.__setattr__(self, "objective", "throughput")
         zones = tuple(_zone(numbers) for numbers in self.position_std_zones)
         object.__setattr__(self, "position_std_zones", zones)
         if self.bounds_m is not None:
@@ -83,6 +101,45 @@ class PlanSettings:
         self._require("objective", self.objective in OBJECTIVES, "use " + ", ".join(OBJECTIVES))
         if self.target_ber is not None:
             self._require("objective", self.objective == "ber", "a target BER needs ber")
+        self._check_throughput()
+        if self.survive_loss:
+            self._require("objective", self.has_routes, "to survive a loss, use ber or throughput")
+            self._require("search", self.search != "greedy", "to survive a loss, use exhaustive")
+
+    @property
+    def has_target(self) -> bool:
+        """Whether the fewest relays that reach a BER or a rate are wanted."""
+        return self.target_ber is not None or self.target_mbps is not None
+
+    @property
+    def has_routes(self) -> bool:
+        """Whether the objective makes each hop cost something, as a mesh's routing does."""
+        return self.objective in ("ber", "throughput")
+
+    @property
+    def rates(self) -> RateTable | None:
+        """The radio's table at this noise floor; None if no rates are asked for."""
+        radio = self.radio or (DEFAULT_RADIO if self.objective == "throughput" else None)
+        table = radio_named(radio) if isinstance(radio, str) else radio
+        return table.under(self.noise_floor_dbm) if table else None
+
+    def with_some_target(self) -> PlanSettings:
+        """These settings, with `USABLE_BER` as the target if they have none."""
+        if self.has_target:
+            return self
+        self._require("objective", self.objective == "ber", "give a target, or use ber")
+        return replace(self, target_ber=USABLE_BER)
+
+    def weakened(self, loss_db: float) -> PlanSettings:
+        """Settings under which every link counts as this much weaker."""
+        rates = self.rates and replace(self.rates, noise_floor_dbm=self.noise_floor_dbm)
+        return replace(self, noise_floor_dbm=self.noise_floor_dbm + loss_db, radio=rates)
+
+    def _check_throughput(self) -> None:
+        rates = self.rates
+        if rates and self.target_mbps is not None:
+            most = f"keep above 0 and within the {rates.mbps[-1]:g} Mbit/s of {rates.name}"
+            self._require("target_mbps", 0 < self.target_mbps <= rates.mbps[-1], most)
 
     def _check_lengths(self) -> None:
         for name in ("position_std_m", "min_separation_m", "clearance_m"):

@@ -85,7 +85,7 @@ class TreeSearch:
     def cost_of(self, tree: Tree, link_costs: Floats) -> float:
         """The cost of a tree whose links have these costs."""
         if self._per_stream:
-            link_costs = link_costs * streams_on(tree, self._end_count)
+            link_costs = link_costs * streams_on(tree, range(1, self._end_count))
         return float(reduce(self._join, link_costs))
 
     def best_tree(self, known: Tree, steps: int) -> Tree:

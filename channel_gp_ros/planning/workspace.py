@@ -27,7 +27,7 @@ def candidate_places(
     robots_m: Floats,
     settings: PlanSettings,
     occupancy: OccupancyMap | None = None,
-    default_count: int = DEFAULT_CANDIDATES,
+    default_count: int | None = None,
 ) -> Places:
     """Lay out the grid. With a map, keep what is clear of walls and in reach of some robot.
 
@@ -123,8 +123,11 @@ def bounds_of(
     return xmin, ymin, xmax, ymax
 
 
-def default_resolution(bounds_m: Bounds, occupancy: OccupancyMap | None, count: int) -> float:
+def default_resolution(
+    bounds_m: Bounds, occupancy: OccupancyMap | None, count: int | None = None
+) -> float:
     """The finest round spacing that gives no more than about `count` candidates."""
+    count = count or DEFAULT_CANDIDATES
     width_m, depth_m = bounds_m[2] - bounds_m[0], bounds_m[3] - bounds_m[1]
     area_m2 = width_m * depth_m
     finest_m = max(math.sqrt(area_m2 / MAX_GRID_POINTS) * 2, max(width_m, depth_m) / count, 0.25)

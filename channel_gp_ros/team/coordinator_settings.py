@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.parking import PASSING_ROOM_M
+from channel_gp_ros.planning.radios import RateTable
 from channel_gp_ros.planning.settings import OBJECTIVES, SEARCHES, PlanSettings, Zone
 from channel_gp_ros.team.parameters import Settings, setting
 
@@ -18,6 +19,9 @@ class CoordinatorSettings(Settings):
     destination: str = setting("", "The agent at which the chain ends. It may move.")
     other_destinations: tuple[str, ...] = setting((), "More agents to serve with the same relays.")
     relays: tuple[str, ...] = setting((), "The agents that the planner may move.")
+    fixed_relays: tuple[str, ...] = setting(
+        (), "Agents that forward but are never moved. The chain uses them where they help."
+    )
 
     bounds_m: tuple[float, ...] = setting(
         (),
@@ -62,8 +66,16 @@ class CoordinatorSettings(Settings):
         None, "Use only as many relays as reach this BER. Unset uses them all.", above=0.0
     )
     target_probability: float = setting(
-        PlanSettings.target_probability, "How sure `target_ber` must be.", above=0.0
+        PlanSettings.target_probability, "How sure a target must be.", above=0.0
     )
+    target_mbps: float | None = setting(
+        None, "Plan, warn and leash for this rate to each destination.", above=0.0
+    )
+    radio: str = setting("", "A known radio, such as wifi4, which throughput assumes if unset.")
+    radio_rates: tuple[float, ...] = setting(
+        (), "Your own radio: dBm and the Mbit/s that one hop then delivers, for each rate."
+    )
+    survive_loss: bool = setting(False, "Place relays for the worst loss of any one of them.")
 
     min_gain_db: float = setting(
         1.5,
@@ -84,12 +96,16 @@ class CoordinatorSettings(Settings):
     avoid_s: float = setting(
         120.0, "How long a place that a relay failed to reach is avoided.", minimum=0.0
     )
-    explore: bool = setting(True, "Send relays that `target_ber` leaves spare to measure.")
+    explore: bool = setting(True, "Send relays that a target leaves spare to measure.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self.plan_settings()
-        named = [name for name in (self.source, *self.destinations, *self.relays) if name]
+        named = [
+            name
+            for name in (self.source, *self.destinations, *self.relays, *self.fixed_relays)
+            if name
+        ]
         for name in named:
             if named.count(name) > 1:
                 raise InputError(
@@ -106,6 +122,13 @@ class CoordinatorSettings(Settings):
         values = {item.name: getattr(self, item.name) for item in fields(PlanSettings)}
         numbers, size = self.position_std_zones, len(Zone._fields)
         zones = tuple(numbers[start : start + size] for start in range(0, len(numbers), size))
-        return PlanSettings(
-            **{**values, "bounds_m": self.bounds_m or None, "position_std_zones": zones}
-        )
+        values |= {"bounds_m": self.bounds_m or None, "position_std_zones": zones}
+        values["radio"] = self._own_radio() or self.radio or None
+        return PlanSettings(**values)
+
+    def _own_radio(self) -> RateTable | None:
+        numbers = self.radio_rates
+        if len(numbers) % 2:
+            raise InputError(f"radio_rates has {len(numbers)} values: give pairs of dBm and Mbit/s")
+        rows = list(zip(numbers[::2], numbers[1::2], strict=True))
+        return RateTable.of_rows("radio_rates", rows) if rows else None

@@ -45,7 +45,7 @@ class PlannerSettings(Settings):
 
 def check_roles(team: TeamSettings, roles: CoordinatorSettings, planner: PlannerSettings) -> None:
     """Refuse roles that this team cannot fill."""
-    for name in (roles.source, *roles.destinations, *roles.relays):
+    for name in (roles.source, *roles.destinations, *roles.relays, *roles.fixed_relays):
         if team.agents and name not in team.agents:
             raise InputError(f"'{name}' has a role but is not one of agents: add it there")
     for name in roles.relays:

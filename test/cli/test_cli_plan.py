@@ -112,3 +112,53 @@ def test_the_plot_does_not_replace_the_maps_image(plan, walled_map):
     before = image.read_bytes()
     assert "also an input" in plan("--map", walled_map, "--plot", image).error
     assert image.read_bytes() == before
+
+
+def test_a_radio_adds_rates_and_a_target_rate_chooses_the_number(plan, prior_model):
+    assert "mbps" not in plan("--json").json
+    result = plan("--radio", "wifi4", "--json").json
+    assert 0 < result["mbps"] < min(link["mbps"] for link in result["links"])
+
+    aimed = plan("--target-mbps", 3, "--json", relays="auto", destination="25,3", model=prior_model)
+    assert aimed.json["probability"] >= 0.9
+    assert aimed.json["mbps"] > 3
+    assert aimed.json["relays"]
+
+
+def test_a_radio_of_ones_own(plan, tmp_path):
+    table = tmp_path / "own.csv"
+    table.write_text("MCS;Sensitivity (dBm);Rate [Mbit/s]\n1;-200,5;3,0\n0;−300;1,5\n", "utf-8")
+    assert plan("--radio", table, "--json").json["mbps"] == pytest.approx(1)
+    table.write_text("power_dbm,mbps\n-80,fast\n")
+    assert "line 2" in plan("--radio", table).error
+    assert "wifi4" in plan("--radio", "wify").error
+
+
+def test_a_loss_and_a_fixed_radio_are_reported(plan, prior_model):
+    ends = {"source": "0,0", "destination": "40,0", "model": prior_model}
+    result = plan("--fixed", "20,1", "--survive-loss", "--json", **ends).json
+    assert result["fixed"] == [[20, 1]]
+    assert "fixed 1" in [link["to"] for link in result["links"]]
+    assert [left["ber"] >= result["ber"] for left in result["after_loss"]] == [True, True]
+    assert "the worst loss" in plan("--survive-loss", **ends).output
+
+
+def test_radios_are_dropped_along_a_route_round_the_walls(
+    channel_gp, prior_model, walled_map, tmp_path
+):
+    words = ("plan", prior_model, "--map", walled_map, "--source", "2,2", "--noise-floor", -80)
+    route = (*words, "--resolution", 2, "--route", "2,2", "--route")
+    result = channel_gp(*route, "18,2", "--plot", tmp_path / "drops.png", "--json").json
+    assert (result["covered"], result["uncovered"]) == (1, [])
+    assert result["relays"]
+    assert "points stay uncovered" in channel_gp(*route, "18,2", "--relays", 0).stderr
+    assert "route point 2 (10, 2) is in a wall" in channel_gp(*route, "10,2").error
+    assert channel_gp(*words, "--area", "1,1,3,3", "--json").json["relays"] == []
+
+
+def test_no_label_is_cut_off_without_a_map(plan, prior_model, tmp_path):
+    ends = {"source": "-1000,-1020", "destination": "-960,-1000", "model": prior_model}
+    assert plan("--plot", tmp_path / "plan.png", **ends).status == 0
+    with Image.open(tmp_path / "plan.png") as picture:
+        grey = np.array(picture.convert("L"))
+    assert grey[[0, -1]].min() == grey[:, [0, -1]].min() == 255

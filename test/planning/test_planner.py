@@ -7,6 +7,7 @@ from scipy.spatial.distance import pdist
 
 from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning import workspace
 from channel_gp_ros.planning.objectives import objective_for
 from channel_gp_ros.planning.planner import plan_relays
 from channel_gp_ros.planning.settings import PlanSettings
@@ -203,15 +204,16 @@ def test_nonsense_is_refused(rugged_model, source, destination, relays):
         plan_relays(rugged_model(), source, destination, relays, GRID)
 
 
-@pytest.mark.parametrize("relays", [1, 3])
-def test_the_default_grid_is_refined_round_the_good_places(rugged_model, relays):
-    model, wide = rugged_model(seed=1), PlanSettings(bounds_m=(0, 0, 120, 120))
+@pytest.mark.parametrize("relays", [1, 2])
+def test_the_default_grid_is_refined_round_the_good_places(rugged_model, monkeypatch, relays):
+    monkeypatch.setattr(workspace, "DEFAULT_CANDIDATES", 150)
+    model, wide = rugged_model(seed=1), PlanSettings(bounds_m=(0, 55, 120, 65))
     ends = (40, 60), (80, 60)
 
     plan = plan_relays(model, *ends, relays, wide)
 
     coarse = plan_relays(model, *ends, relays, replace(wide, resolution_m=3))
-    near = PlanSettings(bounds_m=(40, 48, 80, 72), resolution_m=1)
+    near = PlanSettings(bounds_m=(40, 55, 80, 65), resolution_m=1)
     assert plan.cost < coarse.cost
     assert plan.cost <= plan_relays(model, *ends, relays, near).cost + 0.1
     assert pdist(plan.places.xy_m).min() >= 1

@@ -75,7 +75,9 @@ def new_figure(width_in: float, height_in: float, *, arranged: bool = True) -> F
 def render(figure: Figure, file_format: str = "png", dots_per_inch: int = DOTS_PER_INCH) -> bytes:
     """The contents of a picture file."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=file_format, dpi=dots_per_inch)
+    # The layout cannot always fit the labels of maps, whose shape is fixed.
+    frame = "tight" if figure.get_constrained_layout() else None
+    figure.savefig(buffer, format=file_format, dpi=dots_per_inch, bbox_inches=frame)
     return buffer.getvalue()
 
 

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle, Polygon, Rectangle
+from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
 
 from channel_gp_ros.arrays import Floats
-from channel_gp_ros.cli.plan_text import ber_text, node_names
 from channel_gp_ros.cli.plots.canvas import INK, ORANGE, RED, house_style, label, new_figure
 from channel_gp_ros.cli.power_map import PowerMap
 from channel_gp_ros.planning.occupancy import OccupancyMap
-from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.settings import Bounds
 
 _PAGE_WIDTH_IN = 9.6
@@ -24,6 +23,8 @@ _WIDE_ASPECT = 0.6  # flatter maps stand above one another, not side by side
 _WALL_RGBA, _UNKNOWN_RGBA = (20, 24, 32, 255), (226, 230, 235, 215)
 _NAME_SHARES = (0.15, 0.035)  # about a name's width and height, over a map's width
 _MOST_FLOOR_PIXELS = 1_500
+_DEAD = "#aab1bc"
+_NOTE_LETTERS_PER_IN = 16
 
 
 def map_panels(
@@ -91,52 +92,73 @@ def draw_team(axes: Axes, source_m: Floats, relays_m: Floats, destinations_m: Fl
 
 
 @house_style()
-def power_figure(power: PowerMap, name: str, occupancy: OccupancyMap | None) -> Figure:
-    """Predicted power and its uncertainty, with the fixed end marked."""
-    figure, panels = _power_panels(power, name, occupancy)
-    for axes in panels:
-        xy_m = power.viewpoint.place.xy_m[0]
-        axes.plot(*xy_m, "*", ms=13, mfc=RED, mec="white", zorder=7)
-        name_place(axes, xy_m, name)
-    return figure
-
-
-@house_style()
-def plan_figure(plan: Plan, power: PowerMap, occupancy: OccupancyMap | None) -> Figure:
-    """The chain over the power from its source, and over that power's uncertainty."""
-    figure, panels = _power_panels(power, "the source", occupancy)
-    for axes in panels:
-        _draw_zones(axes, plan)
-        _draw_chain(axes, plan)
-    figure.set_figheight(figure.get_figheight() + 0.3)
-    relays = "1 relay" if plan.relay_count == 1 else f"{plan.relay_count} relays"
-    figure.suptitle(f"{relays}: expected end-to-end BER {ber_text(plan.ber)}")
-    return figure
-
-
-def _power_panels(
-    power: PowerMap, name: str, occupancy: OccupancyMap | None
-) -> tuple[Figure, list[Axes]]:
+def power_figure(
+    power: PowerMap, name: str, occupancy: OccupancyMap | None, noise_floor_dbm: float
+) -> Figure:
+    """Predicted power and its uncertainty, with the fixed end and the noise floor marked."""
     direction = "from" if power.viewpoint.transmits else "at"
     titles = [f"Power {direction} {label(name)}", "Uncertainty of one reading"]
     figure, panels = map_panels(power.bounds_m, occupancy, titles)
-    half_m = (power.x_m[1] - power.x_m[0]) / 2
-    extent = (
-        power.x_m[0] - half_m,
-        power.x_m[-1] + half_m,
-        power.y_m[0] - half_m,
-        power.y_m[-1] + half_m,
+    paint(panels[0], power, power.mean_dbm, "dBm", least=noise_floor_dbm)
+    paint(panels[1], power, power.std_db, "std (dB)", "Purples")
+    for axes in panels:
+        draw_edge(axes, power, power.mean_dbm - noise_floor_dbm)
+        xy_m = power.viewpoint.place.xy_m[0]
+        axes.plot(*xy_m, "*", ms=13, mfc=RED, mec="white", zorder=7)
+        name_place(axes, xy_m, name)
+    floor = f"the noise floor of {noise_floor_dbm:g} dBm"
+    is_below = (power.mean_dbm < noise_floor_dbm).any()
+    add_note(
+        figure, f"Red line: {floor}. Grey: below it." if is_below else f"All is above {floor}."
     )
-    layers = [(power.mean_dbm, "viridis", "dBm"), (power.std_db, "Purples", "std (dB)")]
-    for axes, (values, colours, unit) in zip(panels, layers, strict=True):
-        # The few cells next to the fixed end would otherwise take most of the scale.
-        low, high = np.percentile(values, [0.2, 99.5])
-        image = axes.imshow(
-            values, colours, vmin=low, vmax=max(high, low + 1), origin="lower", extent=extent
-        )
-        image.set_interpolation("bilinear")
-        add_scale(axes, image, unit)
-    return figure, panels
+    return figure
+
+
+def paint(
+    axes: Axes,
+    grid: PowerMap,
+    values: Floats,
+    unit: str,
+    colours: str = "viridis",
+    least: float = -np.inf,
+) -> None:
+    """Colour the cells of a grid. The scale is spent on those from `least` up; others are grey."""
+    half_m = (grid.x_m[1] - grid.x_m[0]) / 2
+    (left, right), (bottom, top) = (
+        axis[[0, -1]] + (-half_m, half_m) for axis in (grid.x_m, grid.y_m)
+    )
+    # The few cells next to a radio would otherwise take most of the scale.
+    low, high = np.percentile(values, [0.2, 99.5])
+    low = least if values.min() < least else low
+    image = axes.imshow(
+        values,
+        colours,
+        vmin=low,
+        vmax=max(high, low + min(1, abs(low) / 10 + 0.01)),
+        origin="lower",
+        extent=(left, right, bottom, top),
+        interpolation="bilinear",
+    )
+    if values.min() < least:
+        image.set_cmap(image.get_cmap().with_extremes(under=_DEAD))
+    add_scale(axes, image, unit)
+
+
+def draw_edge(axes: Axes, grid: PowerMap, margin_db: Floats, style: str = "solid") -> None:
+    """Draw the line on which a margin runs out, if it does."""
+    if margin_db.min() < 0 < margin_db.max():
+        width = 1.6 if style == "solid" else 0.9
+        axes.contour(
+            grid.x_m, grid.y_m, margin_db, [0], colors=RED, linewidths=width, linestyles=style,
+            zorder=1.4,
+        )  # fmt: skip
+
+
+def add_note(figure: Figure, text: str) -> None:
+    """Put small print under a figure's maps."""
+    lines = textwrap.wrap(text, round(figure.get_figwidth() * _NOTE_LETTERS_PER_IN))
+    figure.set_figheight(figure.get_figheight() + 0.1 + 0.15 * len(lines))
+    figure.supxlabel("\n".join(lines), fontsize=8)
 
 
 def _draw_floor(axes: Axes, occupancy: OccupancyMap, bounds_m: Bounds) -> None:
@@ -157,22 +179,3 @@ def _draw_floor(axes: Axes, occupancy: OccupancyMap, bounds_m: Bounds) -> None:
     outside_m = [(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)]
     outside_m += [(xmin, ymin), (xmin, ymax), (xmax, ymax), (xmax, ymin), (xmin, ymin)]
     axes.add_patch(Polygon(outside_m, fc=tuple(palette[0] / 255), lw=0, zorder=1.5))
-
-
-def _draw_zones(axes: Axes, plan: Plan) -> None:
-    for zone in plan.settings.position_std_zones:
-        corner, size = (zone.xmin, zone.ymin), (zone.xmax - zone.xmin, zone.ymax - zone.ymin)
-        axes.add_patch(Rectangle(corner, *size, fill=False, ec=RED, ls="--", zorder=4))
-        name_place(axes, np.array([corner[0] + size[0] / 2, corner[1]]), f"±{zone.std_m:g} m")
-
-
-def _draw_chain(axes: Axes, plan: Plan) -> None:
-    xy_m = plan.places.xy_m
-    outlined = [withStroke(linewidth=3.6, foreground=INK)]
-    for edge in plan.edges:
-        axes.plot(*xy_m[edge].T, color="white", lw=2, path_effects=outlined, zorder=5)
-    for (x_m, y_m), std_m in zip(xy_m, plan.places.std_m, strict=True):
-        axes.add_patch(Circle((x_m, y_m), std_m, fc=ORANGE, alpha=0.3, zorder=4))
-    draw_team(axes, plan.source.xy_m, plan.relays.xy_m, plan.destinations.xy_m)
-    names, ends = node_names(plan), [0, *range(1 + plan.relay_count, len(xy_m))]
-    name_places(axes, xy_m[ends], [names[row] for row in ends])

@@ -16,8 +16,10 @@ from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.cli.model_options import Recipe
 from channel_gp_ros.cli.plan_options import ENDPOINT, PlanRequest, endpoints
 from channel_gp_ros.cli.plots.canvas import render
-from channel_gp_ros.cli.plots.maps import plan_figure, power_figure
+from channel_gp_ros.cli.plots.maps import power_figure
+from channel_gp_ros.cli.plots.plans import plan_figure
 from channel_gp_ros.cli.power_map import PowerMap, Viewpoint, frame_around, surveyed_ground
+from channel_gp_ros.cli.reach_map import ReachMap
 from channel_gp_ros.cli.reporting.held_out import Trial, try_on, try_on_held_out_places
 from channel_gp_ros.cli.reporting.radios import Radio, radio_named, radios_in
 from channel_gp_ros.formats.campaign import Campaign
@@ -66,7 +68,7 @@ class Inquiry:
 
     @cached_property
     def radios(self) -> list[Radio]:
-        return radios_in(self.campaign.readings.links)
+        return radios_in(self.campaign.readings)
 
     def viewpoints(self) -> dict[str, Viewpoint]:
         """Those asked for; by default, the busiest radio among those that stood still, if any."""
@@ -91,8 +93,8 @@ class Inquiry:
         if self.request.source is None:
             return None, b""
         plan = self.request.plan(model, self.occupancy, progress)
-        power = PowerMap.for_plan(model, plan, self.occupancy, progress)
-        return plan, render(plan_figure(plan, power, self.occupancy))
+        reach = ReachMap.predict(model, plan, self.occupancy, progress)
+        return plan, render(plan_figure(plan, reach, self.occupancy))
 
     def _view(
         self, model: ChannelModel, name: str, stem: str, viewpoint: Viewpoint, progress: Progress
@@ -101,7 +103,8 @@ class Inquiry:
         ground_m = np.reshape(bounds_m, (2, 2)) if bounds_m else surveyed_ground(self._places)
         frame_m = frame_around(ground_m, viewpoint.place.xy_m)
         power = PowerMap.predict(model, viewpoint, frame_m, progress)
-        return View(name, stem, power, render(power_figure(power, name, self.occupancy)))
+        figure = power_figure(power, name, self.occupancy, self.request.settings.noise_floor_dbm)
+        return View(name, stem, power, render(figure))
 
     @cached_property
     def _places(self) -> Places:

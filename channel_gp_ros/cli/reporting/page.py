@@ -11,7 +11,7 @@ import numpy as np
 from channel_gp_ros.channel.evaluation import Scores
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.ugp.wall_losses import WalledModel
-from channel_gp_ros.cli.plan_text import link_rows, place_rows, verdict_rows
+from channel_gp_ros.cli.plan_text import MEANS, assumed_text, link_rows, place_rows, verdict_rows
 from channel_gp_ros.cli.plots.campaign import accuracy_figure, path_loss_figure, survey_figure
 from channel_gp_ros.cli.plots.canvas import render
 from channel_gp_ros.cli.reporting.findings import Findings, View
@@ -95,12 +95,11 @@ def _plan(findings: Findings) -> list[Element]:
         tag(
             "p",
             tag("b", f"Expected {verdict}. "),
-            f"This assumes {settings.qam}-QAM and a noise floor of {settings.noise_floor_dbm:g} "
-            f"dBm, and allows for the uncertainty of each link. The plan is {quality}.",
+            f"Assumed: {assumed_text(settings)}. {MEANS} The plan is {quality}.",
         ),
         picture(
             findings.plan_png,
-            "The relays and their links, over maps of power and uncertainty",
+            "The relays and their links, over maps of what they reach and its uncertainty",
             "Relays are numbered from the source. A pale disc shows a position error.",
         ),
         table(place_rows(plan)),
@@ -179,6 +178,7 @@ def _radios(findings: Findings) -> list[Element]:
         "stood at (m)",
         "sent",
         "heard",
+        "missed",
         "sending offset (dB)",
         "hearing offset (dB)",
     )
@@ -190,6 +190,7 @@ def _radios(findings: Findings) -> list[Element]:
             _station(radio),
             f"{radio.sent_count:,}",
             f"{radio.heard_count:,}",
+            f"{radio.listened_count - radio.heard_count:,}",
             *map(_signed, pair),
         )
         for radio, pair in offsets[:_MOST_RADIOS]
@@ -215,7 +216,7 @@ def _station(radio: Radio) -> str:
 
 def _offsets_db(radio: Radio, learnt_db: tuple[float, float] | None) -> list[float | None]:
     """Leave out an offset that no reading bears on."""
-    counts = radio.sent_count, radio.heard_count
+    counts = radio.sent_count, radio.listened_count
     return [learnt_db[role] if learnt_db and count else None for role, count in enumerate(counts)]
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from channel_gp_ros.arrays import Bools
-from channel_gp_ros.channel.links import Links, Places
+from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.cli.power_map import Viewpoint, surveyed_ground
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.remarks import quoted
@@ -25,10 +25,12 @@ class Radio:
     """Its links, turned so that it is always at the `tx` end."""
 
     sent_count: int
+    heard_count: int
     stands_still: bool
 
     @property
-    def heard_count(self) -> int:
+    def listened_count(self) -> int:
+        """Its readings as a receiver, those in which it heard nothing included."""
         return len(self.links) - self.sent_count
 
     @property
@@ -46,14 +48,16 @@ class Radio:
             self.centre,
             float(np.median(peers.z_m)) if height_m is None else height_m,
             peer_names.pop() if len(peer_names) == 1 else "",
-            transmits=self.sent_count >= self.heard_count,
+            transmits=self.sent_count >= self.listened_count,
         )
 
 
-def radios_in(links: Links) -> list[Radio]:
+def radios_in(readings: Readings) -> list[Radio]:
     """The radios with an id, busiest first; if there are none, the two ends as a whole."""
+    links = readings.links
     ends = Links.concatenate([links, links.reversed()])
     sends = np.arange(len(ends)) < len(links)
+    hears = ~sends & ~np.tile(readings.below_floor, 2)
     site_m = float(np.ptp(surveyed_ground(ends.tx), axis=0).max())
     rows_of: dict[str, list[int]] = {}
     named = any(ends.tx.radio_id)
@@ -62,7 +66,8 @@ def radios_in(links: Links) -> list[Radio]:
     radios = []
     for name, rows in rows_of.items():
         own = ends[np.array(rows)]
-        radios.append(Radio(name, own, int(sends[rows].sum()), _stands_still(own.tx, site_m)))
+        counts = int(sends[rows].sum()), int(hears[rows].sum())
+        radios.append(Radio(name, own, *counts, _stands_still(own.tx, site_m)))
     return sorted(radios, key=lambda radio: (-len(radio.links), radio.name))
 
 
