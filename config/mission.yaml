@@ -9,8 +9,6 @@
     relays: [relay1, relay2, relay3]
     relay_speed_m_s: 1.0
 
-    # The simulated robots take goals on /{agent}/goal_pose.
-    goal_interface: topic
     wait_for_map: true
 
     sim:

@@ -12,7 +12,7 @@ ROOT = Path(__file__).resolve().parents[1]
 EXPECTS_ROS = os.environ.get("CHANNEL_GP_FLAVOUR", "humble-library") != "humble-library"
 HAS_ROS = EXPECTS_ROS or importlib.util.find_spec("rclpy") is not None
 
-collect_ignore = [] if HAS_ROS else ["nodes"]
+collect_ignore = [] if HAS_ROS else ["nodes", "system"]
 
 
 def pytest_report_header():

@@ -9,17 +9,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Pose, Twist
+from geometry_msgs.msg import Pose, PoseStamped, Twist
 from nav_msgs.msg import Odometry
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from transforms3d.euler import quat2euler
 
+from channel_gp_ros.arrays import Floats
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.nodes.base import TeamNode
 from channel_gp_ros.sensing.topics import stamp_s
 from channel_gp_ros.sim.robot import Velocity
 from channel_gp_ros.sim.simulated_team import SimulatedTeam
+from channel_gp_ros.team.fleet_settings import SimSettings
 
 TICK_S = 0.25
 """Simulated time between two calls of `on_tick(stamp)`."""
@@ -27,6 +29,8 @@ TICK_S = 0.25
 _TRUE_POSE_TOPIC = "/{}/ground_truth"
 _STANDSTILL_M = 0.002  # a parked model trembles by less
 _TRUE_POSE_PATIENCE_S = 5.0
+_CORNER_M = 1.0
+_IDLE_S, _IDLE_M = 8.0, 0.3
 
 
 def planar_pose(x_m: float, y_m: float, heading_rad: float = 0.0) -> Pose:
@@ -126,12 +130,16 @@ class ExternalPhysics:
         elapsed_s = max(time_s - self._stamps_s.get(name, time_s), 0.0)
         self._stamps_s[name], self._heard_s[name] = time_s, time.monotonic()
         robot.move(xy_m, quat2euler(quaternion)[2], elapsed_s if has_moved else 0.0)
-        self._command(name, robot.steer())
+        self._drive(name, time_s)
         # One robot's pose may be a little older than another's; a reset world's is much older.
         tick = int(time_s / TICK_S)
         if not self._tick - 1 / TICK_S < tick <= self._tick:
             self._tick = tick
             self._on_tick(message.header.stamp)
+
+    def _drive(self, name: str, time_s: float) -> None:
+        others_m = [self._fleet.true_xy_m(other) for other in self._wheels if other != name]
+        self._command(name, self._fleet.robots[name].steer(others_m))
 
     def _command(self, name: str, velocity: Velocity) -> None:
         if any(velocity):
@@ -143,3 +151,51 @@ class ExternalPhysics:
         twist = Twist()
         twist.linear.x, twist.angular.z = map(float, velocity)
         self._wheels[name].publish(twist)
+
+
+class Nav2Physics(ExternalPhysics):
+    """Leaves the driving to Nav2, and hands it a robot's own route corner by corner."""
+
+    def __init__(
+        self, node: TeamNode, team: SimulatedTeam, sim: SimSettings, on_tick: Callable[[Any], None]
+    ) -> None:
+        super().__init__(node, team, on_tick)
+        self._frames = {name: team.team.for_agent(name).map_frame for name in team.movers}
+        self._corners_m = {
+            name: list(np.reshape(sim.for_agent(name).route, (-1, 2))) for name in team.movers
+        }
+        self._goals = {
+            name: node.create_publisher(PoseStamped, f"/{name}/goal_pose", 1)
+            for name, corners_m in self._corners_m.items()
+            if corners_m
+        }
+        self._progress: dict[str, tuple[float, Floats]] = {}  # when and where it was last seen
+
+    def _drive(self, name: str, time_s: float) -> None:
+        robot, corners_m = self._fleet.robots[name], self._corners_m[name]
+        if not (corners_m and robot.is_driving):
+            return
+        if math.dist(robot.xy_m, corners_m[0]) < _CORNER_M:
+            corners_m.pop(0)
+            self._progress.pop(name, None)
+            robot.is_driving = bool(corners_m)
+            return
+        then_s, then_m = self._progress.get(name, (-math.inf, robot.xy_m))
+        if math.dist(robot.xy_m, then_m) > _IDLE_M:
+            self._progress[name] = time_s, robot.xy_m
+        elif abs(time_s - then_s) > _IDLE_S:  # Nav2 was not active yet, or has given up
+            self._progress[name] = time_s, robot.xy_m
+            goal = PoseStamped(pose=planar_pose(*corners_m[0]))
+            goal.header.frame_id = self._frames[name]
+            self._goals[name].publish(goal)
+
+
+def physics_for(
+    node: TeamNode, team: SimulatedTeam, sim: SimSettings, on_tick: Callable[[Any], None]
+) -> BuiltinPhysics | ExternalPhysics:
+    """The kind that `sim.physics` names."""
+    if sim.physics == "builtin":
+        return BuiltinPhysics(node, team, sim.speedup, on_tick)
+    if sim.physics == "nav2":
+        return Nav2Physics(node, team, sim, on_tick)
+    return ExternalPhysics(node, team, on_tick)

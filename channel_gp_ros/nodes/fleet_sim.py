@@ -12,7 +12,7 @@ from std_msgs.msg import Float64, Header
 from channel_gp_ros.msg import Rssi
 from channel_gp_ros.nodes.base import LATCHED, TeamNode, run
 from channel_gp_ros.nodes.diagnostics import Status
-from channel_gp_ros.nodes.fleet_physics import TICK_S, BuiltinPhysics, ExternalPhysics, planar_pose
+from channel_gp_ros.nodes.fleet_physics import TICK_S, physics_for, planar_pose
 from channel_gp_ros.nodes.subscriptions import resolve_topic
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.sim.simulated_team import SimulatedTeam
@@ -33,23 +33,19 @@ class FleetSim(TeamNode):
         self._agents = {name: self.team.for_agent(name) for name in self.team.agents}
         self._refusals: dict[str, str] = {}
         self._tick_count = 0
-        self._open_topics()
-        self._physics = (
-            BuiltinPhysics(self, self._simulated, settings.sim.speedup, self._report)
-            if settings.sim.physics == "builtin"
-            else ExternalPhysics(self, self._simulated, self._report)
-        )
+        self._open_topics(driven=[] if settings.sim.physics == "nav2" else self._simulated.movers)
+        self._physics = physics_for(self, self._simulated, settings.sim, self._report)
         self.diagnostics.watch("robots", self._check_robots)
 
     def close(self) -> None:
         self._physics.stop()
 
-    def _open_topics(self) -> None:
+    def _open_topics(self, driven: list[str]) -> None:
         def publisher(message_type: type, topic: str) -> Any:
             return self.create_publisher(message_type, resolve_topic(self, topic), _DEPTH)
 
         self._poses = {}
-        for name in self._simulated.movers:
+        for name in driven:
             self._poses[name] = publisher(PoseWithCovarianceStamped, self._agents[name].pose_topic)
             self.create_subscription(
                 PoseStamped, f"/{name}/goal_pose", partial(self._take_goal, name), 10

@@ -21,7 +21,9 @@ BAD_SETTINGS = 2
 _SWITCHES = ("use_sim_time", "dry_run")
 
 
-def parameter_files(arguments: Mapping[str, str]) -> list[Path]:
+def parameter_files(
+    arguments: Mapping[str, str], forced: Mapping[str, Any] | None = None
+) -> list[Path]:
     """The team file, and after it one in which the launch arguments outrank all its sections."""
     team_file = Path(arguments["team_file"]).expanduser()
     if not team_file.is_file():
@@ -31,6 +33,7 @@ def parameter_files(arguments: Mapping[str, str]) -> list[Path]:
         for name in (*_SWITCHES, "state_dir")
         if arguments.get(name, AS_IN_FILE) != AS_IN_FILE
     }
+    overrides.update(forced or {})
     if not overrides:
         return [team_file]
     with tempfile.NamedTemporaryFile("w", prefix="channel_gp_", suffix=".yaml", delete=False) as f:

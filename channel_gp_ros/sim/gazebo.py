@@ -1,9 +1,11 @@
-"""The Gazebo world and the ros_gz bridge configuration for a simulated team."""
+"""The Gazebo world of a simulated team, and what it takes to join that to ROS and Nav2."""
 
 from __future__ import annotations
 
 import re
+import shutil
 import subprocess
+import sysconfig
 from pathlib import Path
 from string import Template
 from xml.etree import ElementTree
@@ -19,9 +21,18 @@ from channel_gp_ros.sim.simulated_team import SimulatedTeam
 WORLD_TEMPLATE = packaged_file("resource/gazebo/world.sdf")
 ROBOT_TEMPLATE = packaged_file("resource/gazebo/robot.sdf")
 INSTALL_HINT = "install ros-$ROS_DISTRO-ros-gz (on Humble, ros-humble-ros-gzharmonic)"
+NAV2_SERVERS = {
+    "amcl": "nav2_amcl",
+    "controller_server": "nav2_controller",
+    "planner_server": "nav2_planner",
+    "behavior_server": "nav2_behaviors",
+    "bt_navigator": "nav2_bt_navigator",
+}
+"""The servers that each robot gets, in their order of starting, and their packages."""
 
 _HARMONIC = 8
-_COLLISION_BITS = 16
+_COLLIDES_WITH_ALL = 0xFFFF
+_SENSORS = {"filename": "gz-sim-sensors-system", "name": "gz::sim::systems::Sensors"}
 _WALL_HEIGHT_M = 2.0
 _STATION_SIZE_M = (0.1, 0.1, 1.5)
 
@@ -29,7 +40,12 @@ _STATION_SIZE_M = (0.1, 0.1, 1.5)
 _BRIDGED = (
     ("cmd_vel", "cmd_vel", "geometry_msgs/msg/Twist", "gz.msgs.Twist", "ROS_TO_GZ"),
     ("ground_truth", "ground_truth", "nav_msgs/msg/Odometry", "gz.msgs.Odometry", "GZ_TO_ROS"),
-    ("tf", "ground_truth_tf", "tf2_msgs/msg/TFMessage", "gz.msgs.Pose_V", "GZ_TO_ROS"),
+)
+_TRUE_TF = (("tf", "ground_truth_tf", "tf2_msgs/msg/TFMessage", "gz.msgs.Pose_V", "GZ_TO_ROS"),)
+_FOR_NAV2 = (
+    ("tf", "odom_tf", "tf2_msgs/msg/TFMessage", "gz.msgs.Pose_V", "GZ_TO_ROS"),
+    ("odom", "odom", "nav_msgs/msg/Odometry", "gz.msgs.Odometry", "GZ_TO_ROS"),
+    ("scan", "scan", "sensor_msgs/msg/LaserScan", "gz.msgs.LaserScan", "GZ_TO_ROS"),
 )
 _CLOCK = ("/clock", "/clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS")
 _BRIDGE_KEYS = ("ros_topic_name", "gz_topic_name", "ros_type_name", "gz_type_name", "direction")
@@ -49,12 +65,35 @@ def require_gazebo() -> None:
         )
 
 
+def bindings_folder() -> Path | None:
+    """The Python modules of a Gazebo that has an environment of its own, as conda-forge's does."""
+    prefix = Path(shutil.which("gz") or "/bin/gz").resolve().parents[1]
+    folder = prefix / f"lib/python{sysconfig.get_python_version()}/site-packages"
+    return folder if (folder / "gz").is_dir() else None
+
+
+def bridge_environment() -> dict[str, str]:
+    """What `gazebo_bridge` needs: such modules may want a newer C++ runtime than rclpy loads."""
+    runtime = folder.parents[1] / "libstdc++.so.6" if (folder := bindings_folder()) else None
+    return {"LD_PRELOAD": str(runtime)} if runtime and runtime.exists() else {}
+
+
 def world_sdf(
-    team: SimulatedTeam, world_file: Path = WORLD_TEMPLATE, robot_file: Path = ROBOT_TEMPLATE
+    team: SimulatedTeam,
+    world_file: Path = WORLD_TEMPLATE,
+    robot_file: Path = ROBOT_TEMPLATE,
+    *,
+    lidars: bool = False,
+    real_time_factor: float | None = None,
 ) -> str:
     """The world with the site's walls, a post for each fixed station and a model for each robot."""
     root = _read_sdf(world_file, "world", {})
     world = root.findall("world")[0]
+    if lidars and world.find(f"plugin[@name='{_SENSORS['name']}']") is None:
+        ElementTree.SubElement(world, "plugin", _SENSORS)
+    if real_time_factor is not None:
+        for element in world.findall("physics/real_time_factor"):
+            element.text = str(real_time_factor)
     for index, wall in enumerate(team.fleet.site.plan.walls):
         world.append(_wall_model(f"wall-{index}", wall))
     for name, robot in team.fleet.robots.items():
@@ -65,7 +104,7 @@ def world_sdf(
                 "x": x,
                 "y": y,
                 "map_frame": team.team.for_agent(name).map_frame,
-                "collision_bit": 1 << team.movers.index(name) % _COLLISION_BITS,
+                "collision_bit": _COLLIDES_WITH_ALL,  # for users' own robot files
             }
             world.extend(_read_sdf(robot_file, "model", values).findall("model"))
         else:
@@ -74,12 +113,13 @@ def world_sdf(
     return ElementTree.tostring(root, encoding="unicode")
 
 
-def bridge_yaml(team: SimulatedTeam) -> str:
+def bridge_yaml(team: SimulatedTeam, *, nav2: bool = False) -> str:
     """What ros_gz_bridge carries. An entry without a direction would echo both ways."""
+    per_robot = _BRIDGED + (_FOR_NAV2 if nav2 else _TRUE_TF)
     rows = [_CLOCK] + [
         (f"/{name}/{ros_topic}", f"/model/{name}/{gz_topic}", ros_type, gz_type, direction)
         for name in team.movers
-        for ros_topic, gz_topic, ros_type, gz_type, direction in _BRIDGED
+        for ros_topic, gz_topic, ros_type, gz_type, direction in per_robot
     ]
     return yaml.safe_dump([dict(zip(_BRIDGE_KEYS, row, strict=True)) for row in rows])
 
@@ -114,8 +154,7 @@ def _box_model(
 ) -> ElementTree.Element:
     """A box that stands on the floor at (x, y, heading)."""
     geometry = f"<geometry><box><size>{' '.join(map(str, size_m))}</size></box></geometry>"
-    stops_all = f"<contact><collide_bitmask>{2**_COLLISION_BITS - 1}</collide_bitmask></contact>"
-    collision = f'<collision name="collision">{geometry}<surface>{stops_all}</surface></collision>'
+    collision = f'<collision name="collision">{geometry}</collision>'
     return ElementTree.fromstring(f"""
         <model name="{name}">
           <static>true</static>

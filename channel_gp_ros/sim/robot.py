@@ -14,6 +14,7 @@ from channel_gp_ros.arrays import Floats
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.sim.localisation import Localiser
 from channel_gp_ros.sim.site import Site
+from channel_gp_ros.sim.traffic import BERTH_M, free_heading_rad
 
 BODY_RADIUS_M = 0.2
 ROUTE_CLEARANCE_M = 0.45  # leaves a wheeled robot room to cut corners
@@ -110,8 +111,8 @@ class Robot:
         self.xy_m, self.heading_rad = xy_m, heading_rad
         self.localiser.drive(xy_m, duration_s)
 
-    def steer(self) -> Velocity:
-        """The wheel command that follows the route from the present pose."""
+    def steer(self, others_m: ArrayLike = ()) -> Velocity:
+        """The wheel command that follows the route from the present pose, round other robots."""
         if math.dist(self.xy_m, self._chased_m) > _STRAYED_M:  # pushed, or dragged by the mouse
             self._rejoin_route()
         if math.dist(self.xy_m, self._chased_m) < GOAL_TOLERANCE_M:
@@ -119,8 +120,12 @@ class Robot:
         if not (self.is_driving and self.speed_share):
             return Velocity()
         self._advance(_LOOK_AHEAD_M - math.dist(self.xy_m, self._chased_m))
+        others = np.reshape(others_m, (-1, 2))
+        while self._corners_m and (np.hypot(*(others - self._chased_m).T) < BERTH_M).any():
+            self._advance(_SIGHT_STEP_M)
         east_m, north_m = self._chased_m - self.xy_m
-        bearing_rad = math.remainder(math.atan2(north_m, east_m) - self.heading_rad, math.tau)
+        wanted_rad = free_heading_rad(self.xy_m, math.atan2(north_m, east_m), others, self._map)
+        bearing_rad = math.remainder(wanted_rad - self.heading_rad, math.tau)
         facing = math.cos(min(2 * abs(bearing_rad), math.pi / 2))  # turns on the spot past 45°
         turn_rad_s = min(_TURN_GAIN_PER_S * abs(bearing_rad), MAX_TURN_RATE_RAD_S)
         most_m_s = self.speed_share * self.speed_m_s

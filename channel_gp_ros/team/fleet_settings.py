@@ -20,8 +20,9 @@ class SimSettings(Settings):
     seed: int = setting(0, "Draws the shadowing, fading and localisation errors.", minimum=0)
     physics: str = setting(
         "builtin",
-        "`external` takes true poses from a simulator such as Gazebo, and steers by `cmd_vel`.",
-        choices=("builtin", "external"),
+        "`external` takes true poses from a simulator such as Gazebo, and steers by `cmd_vel`. "
+        "`nav2` also leaves localising and driving to each robot's Nav2.",
+        choices=("builtin", "external", "nav2"),
     )
     speedup: float = setting(
         1.0,

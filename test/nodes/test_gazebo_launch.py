@@ -55,7 +55,7 @@ def test_it_starts_gazebo_the_bridge_and_the_nodes_and_tidies_up(ros, prefix):
     ros.wait_until(lambda: ros.node.count_publishers("/relay1/goal_pose"), "the planner")
     ros.wait_until(lambda: ros.node.count_subscribers("/rssi"), "the learner")
     *options, world = shlex.split(re.search("gz sim (.*)", process.output)[1])
-    assert options == ["-r", "-s"]
+    assert options == ["-r", "-s", "--headless-rendering"]
     assert '<model name="relay1">' in Path(world).read_text()
     parameters = Path(re.search("bridge: .*--params-file (.*)", process.output)[1]).read_text()
     bridge_file = Path(yaml.safe_load(parameters)["/**"]["ros__parameters"]["config_file"])
@@ -70,6 +70,17 @@ def test_a_robot_in_a_wall_stops_the_launch_before_any_process(ros, prefix):
     process = launch(ros, f"team_file:={team_file}")
     assert ros.wait_for_exit(process) == 1
     assert "'relay1' starts at (9, 10), in a wall" in process.output
+    assert not re.search("Traceback|process started", process.output)
+
+
+@pytest.mark.parametrize(
+    ("argument", "message"),
+    [("real_time_factor:=fast", "give a positive number"), ("nav2:=maybe", "true or false")],
+)
+def test_a_bad_argument_stops_the_launch_before_any_process(ros, prefix, argument, message):
+    process = launch(ros, argument)
+    assert ros.wait_for_exit(process) == 1
+    assert message in process.output
     assert not re.search("Traceback|process started", process.output)
 
 

@@ -11,6 +11,7 @@ import yaml
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.team_file import read_parameters
 from channel_gp_ros.packaged import packaged_file
+from channel_gp_ros.sim.fleet import Fleet
 from channel_gp_ros.sim.gazebo import bridge_yaml, require_gazebo, world_sdf
 from channel_gp_ros.sim.robot import BODY_RADIUS_M
 from channel_gp_ros.sim.scenario import DEPOT, STARTS_M, mission
@@ -86,7 +87,7 @@ def test_every_element_is_in_the_sdf_specification():
                 yield from undefined(child, known[child.tag])
 
     definition = ElementTree.parse(SPECIFICATION / "world.sdf").getroot()
-    assert list(undefined(WORLD, definition)) == []
+    assert set(undefined(WORLD, definition)) == {"gz_frame_id"}  # Gazebo's own addition
     misspelt = ElementTree.fromstring("<world><model><statik/></model></world>")
     assert list(undefined(misspelt, definition)) == ["statik"]
 
@@ -112,8 +113,28 @@ def test_gazebos_boxes_cover_exactly_the_floor_plans_walls():
 def test_each_moving_agent_is_a_robot_at_its_start():
     starts_m = {robot.get("name"): tuple(numbers(robot, "pose")[:2]) for robot in ROBOTS}
     assert starts_m == {name: xy_m for name, xy_m in STARTS_M.items() if name != "base"}
-    bits = [{item.text for item in robot.iter("collide_bitmask")} for robot in ROBOTS]
-    assert bits == [{"1"}, {"2"}, {"4"}, {"8"}]
+    assert not list(WORLD.iter("collide_bitmask")), "everything collides with everything"
+
+
+def test_only_a_world_with_lidars_needs_a_renderer():
+    assert "Sensors" not in world_sdf(TEAM)
+    assert world_sdf(TEAM, lidars=True).count("gz::sim::systems::Sensors") == 1
+
+
+@pytest.mark.parametrize("other_speed_m_s", [0.0, 1.0], ids=["parked", "oncoming"])
+def test_the_follower_steers_round_another_robot(other_speed_m_s):
+    starts_m = {"a": (8.0, 20.0), "b": (14.0, 20.0)}
+    a, b = Fleet(TEAM.fleet.site, starts_m).robots.values()
+    a.follow([(20.0, 20.0)])
+    b.follow([(4.0, 20.0)] if other_speed_m_s else [])
+    for _ in range(300):
+        for robot, other in ((a, b), (b, a)):
+            forward_m_s, turn_rad_s = robot.steer([other.xy_m])
+            heading_rad = robot.heading_rad + 0.1 * turn_rad_s
+            step_m = 0.1 * forward_m_s * np.array([np.cos(heading_rad), np.sin(heading_rad)])
+            robot.move(robot.xy_m + step_m, heading_rad, 0.1)
+        assert np.linalg.norm(a.xy_m - b.xy_m) > 2 * BODY_RADIUS_M
+    assert np.linalg.norm(a.xy_m - (20, 20)) < 0.3
 
 
 def test_the_drive_plugin_and_the_follower_know_the_robots_measures():
@@ -128,11 +149,14 @@ def test_the_drive_plugin_and_the_follower_know_the_robots_measures():
     assert numbers(robot, "link/collision[@name='body']//radius") == BODY_RADIUS_M
 
 
-def test_the_bridge_carries_each_plugins_topic_one_way():
-    directions = {"topic": "ROS_TO_GZ", "odom_topic": "GZ_TO_ROS", "tf_topic": "GZ_TO_ROS"}
-    expected = {item.text: way for tag, way in directions.items() for item in WORLD.iter(tag)}
-    entries = yaml.safe_load(bridge_yaml(TEAM))
-    bridged = {entry["gz_topic_name"]: entry["direction"] for entry in entries}
+def test_the_bridge_carries_each_topic_of_the_world_one_way():
+    topics = [item.text for tag in ("topic", "odom_topic", "tf_topic") for item in WORLD.iter(tag)]
+    expected = {topic: "ROS_TO_GZ" if "cmd_vel" in topic else "GZ_TO_ROS" for topic in topics}
+    bridged = {}
+    for nav2 in (False, True):
+        entries = yaml.safe_load(bridge_yaml(TEAM, nav2=nav2))
+        assert len({entry["ros_topic_name"] for entry in entries}) == len(entries)
+        bridged.update({entry["gz_topic_name"]: entry["direction"] for entry in entries})
     assert bridged == {**expected, "/clock": "GZ_TO_ROS"}
 
 
