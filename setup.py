@@ -18,7 +18,7 @@ setup(
     packages=[*find_packages(include=[NAME, f"{NAME}.*"]), *DATA_FOLDERS],
     package_dir=DATA_FOLDERS,
     package_data={
-        "": ["*.css", "*.html"],
+        "": ["*.css", "*.js", "*.html"],
         **{package: ["**/*"] for package in DATA_FOLDERS},
     },
     install_requires=[

@@ -34,14 +34,18 @@ def fit_doubts(info: ModelInfo, readings: Readings, occupancy: OccupancyMap | No
             f"A path-loss exponent of {exponent:.2f} is unusual. Check the units of the positions "
             "and the RSSI, and do not rely on distances beyond those measured."
         )
-    if occupancy is not None:
-        on_free_space = occupancy.clearance_m(info.surveyed.xy_m) > 0
-        if on_free_space.sum() < _LEAST_SHARE_ON_FREE_SPACE * len(on_free_space):
-            doubts.append(
-                "Most surveyed places lie outside the floor plan's free space. "
-                "Check that the map and the data share a frame."
-            )
-    return doubts
+    return doubts + (map_doubts(info.surveyed, occupancy) if occupancy else [])
+
+
+def map_doubts(surveyed: Places, occupancy: OccupancyMap) -> list[str]:
+    """The sign that a survey and a map do not belong together, if it shows."""
+    on_free_space = occupancy.clearance_m(surveyed.xy_m) > 0
+    if on_free_space.sum() >= _LEAST_SHARE_ON_FREE_SPACE * len(on_free_space):
+        return []
+    return [
+        "Most surveyed places lie outside the floor plan's free space. "
+        "Check that the map and the data share a frame."
+    ]
 
 
 def plan_doubts(plan: Plan, info: ModelInfo, occupancy: OccupancyMap | None) -> list[str]:

@@ -126,6 +126,8 @@ class Coordinator:
         goals = {name: goal for name, goal in held.goals.items() if name in situation.poses}
 
         status = f"{plan.relay_count} relay(s) in the plan, predicted BER {plan.ber:.2g}"
+        if (mbps := plan.mbps) is not None:
+            status += f" and {mbps:.3g} Mbit/s"
         if not model.info.reading_count:
             status += " from the prior alone"
         if bypassed := [name for name in held.goals if name not in names]:
@@ -150,6 +152,7 @@ class Coordinator:
             relays={name: poses[name] for name in self._settings.relays if name in poses},
             occupancy=situation.occupancy,
             avoided=list(self._avoided_since_s),
+            fixed={name: poses[name] for name in self._settings.fixed_relays if name in poses},
         )
 
     def _escorted(self, current: Round, leg: Leg) -> Formation:

@@ -206,10 +206,10 @@ def _all_within(xy_m: Floats, others_m: Floats, distance_m: float) -> bool:
 
 def _is_suited(current: Round) -> bool:
     settings = current.settings
-    return (
+    return bool(
         settings.plan_drives
         and settings.look_ahead_s > 0
-        and (settings.objective, settings.target_ber) == ("ber", None)
+        and (settings.target_mbps or (settings.objective, settings.target_ber) == ("ber", None))
         and 0 < len(current.relays_m) <= _MOST_RELAYS
         and len(current.candidates) > len(current.relays_m)
     )

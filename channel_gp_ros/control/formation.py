@@ -73,6 +73,9 @@ class Round:
             self.plan_settings = replace(self.plan_settings, height_m=height_m)
         self.roadmap = workspace.roadmap_for(occupancy, self.plan_settings) if occupancy else None
         self.relays_m = self._largest_group(relays)
+        if len(self.relays_m) < len(settings.relays):
+            # The loss has come. Providing for a second would weaken the link that is left.
+            self.plan_settings = replace(self.plan_settings, survive_loss=False)
         self.relay_poses = [relays[name] for name in self.relays_m]
         self.cut_off = [name for name in relays if name not in self.relays_m]
         self._outlooks: dict[tuple[object, ...], Plan] = {}
@@ -273,7 +276,7 @@ class Round:
 
     def _plan(self, formation: Formation, model: Predictor, ends: Places) -> Plan:
         relays = self._relay_places(list(formation.goals.values()))
-        if self.settings.survive_loss or len(self.fixed):
+        if self.plan_settings.survive_loss or len(self.fixed):
             return Plan.routed(model, ends, relays, self.fixed, self.plan_settings)
         nodes = Places.concatenate([ends, relays])
         numbers = {name: row for row, name in enumerate([*self._end_names, *formation.goals])}

@@ -93,8 +93,11 @@ class Waypoints:
                 current.plan_settings,
                 passing=passing,
                 vital=self._links_within_a_short_move(resting),
+                hop_count=current.settings.hop_count,
+                fixed=current.fixed,
             ),
             destination=np.hstack(rows),
+            fears_loss=current.plan_settings.survive_loss,
         )
 
     def _stops_m(self, here_m: Floats) -> Floats:
@@ -127,7 +130,8 @@ class Waypoints:
 
     def _may_stop(self, xy_m: Floats) -> Bools:
         current = self._current
-        clear = ~too_close(xy_m, current.ends.xy_m, current.settings.min_separation_m).any(axis=1)
+        radios_m = np.vstack([current.ends.xy_m, current.fixed.xy_m])
+        clear = ~too_close(xy_m, radios_m, current.settings.min_separation_m).any(axis=1)
         return np.asarray(clear & current.may_stand(xy_m))
 
     def _places(self) -> Places:

@@ -9,11 +9,7 @@ from scipy import special
 
 from channel_gp_ros.arrays import Bools, Floats, Ints
 from channel_gp_ros.channel.links import Links, Places
-from channel_gp_ros.planning.objectives import (
-    Objective,
-    expected_capacity,
-    needed_snr_db,
-)
+from channel_gp_ros.planning.objectives import Objective, expected_capacity, needed_dbm
 from channel_gp_ros.planning.predictor import Hopeful, Predictor
 from channel_gp_ros.planning.settings import PlanSettings
 
@@ -41,21 +37,33 @@ class LeastLoss(Objective):
         return np.asarray(np.log(lost + _WEAKNESS_WEIGHT * weakness))
 
 
-def needed_power_dbm(settings: PlanSettings) -> float:
-    """The power below which a link loses packets, and from which its margin is counted."""
-    return settings.noise_floor_dbm + float(needed_snr_db(_LOSSY_BER, settings.qam))
+def needed_power_dbm(settings: PlanSettings, hop_count: int = 1) -> float:
+    """The power from which a link's margin is counted.
+
+    Below it the link loses packets, or is too slow for so many hops to give the target rate.
+    """
+    return needed_dbm(settings, hop_count, _LOSSY_BER)
 
 
 def link_costs(
-    model: Predictor, nodes: Places, settings: PlanSettings, *, passing: Bools, vital: Ints
+    model: Predictor,
+    nodes: Places,
+    settings: PlanSettings,
+    *,
+    passing: Bools,
+    vital: Ints,
+    hop_count: int = 1,
+    fixed: Places | None = None,
 ) -> Floats:
     """(2, nodes, nodes): each link's cost at rest, and while a relay at one end drives.
 
     At rest, a relay can try places until it finds a good one. It cannot on the move, nor for the
     `passing` nodes, which another robot only drives through. All pairs are screened, and the
-    (links, 2) `vital` ones predicted properly.
+    (links, 2) `vital` ones predicted properly. A link may pass through the `fixed` radios.
     """
-    objective = LeastLoss(needed_power_dbm(settings) - settings.noise_floor_dbm)
+    objective = LeastLoss(needed_power_dbm(settings, hop_count) - settings.noise_floor_dbm)
+    count, nodes = len(nodes), Places.concatenate([nodes, fixed]) if fixed else nodes
+    passing = np.pad(passing, (0, len(nodes) - count))
     mean_dbm, std_db = model.screen_pairs(nodes, nodes)
     # A route needs both directions of a link.
     snr_db = (mean_dbm + mean_dbm.T) / 2 - settings.noise_floor_dbm
@@ -77,4 +85,7 @@ def link_costs(
         np.exp(objective.quick_cost(snr_db, spread_db))
         for spread_db in (resting_db, np.maximum(std_db, float(unseen_db)))
     )
-    return np.stack([resting, np.maximum(resting, driving)])
+    costs = np.stack([resting, np.maximum(resting, driving)])
+    for via in range(count, len(nodes)):
+        costs = np.minimum(costs, costs[:, :, via, None] + costs[:, None, via])
+    return costs[:, :count, :count]

@@ -6,6 +6,7 @@ take turns at that, from several starts, because no relay alone can move the cha
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,6 +28,7 @@ _FORBIDDEN = 1e4
 _ORDERS_LOST_FROM = 0.7  # the cost of a route that loses every second packet
 _STRANDING_WEIGHT = 0.5
 _NEXT_STEPS = 2
+_LOSS_WEIGHT = 0.5  # of all single losses together, against the whole team
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,9 @@ class Board:
     """(steps, futures): the destination's node in each of its equally likely futures.
     The futures of several destinations stand side by side."""
 
+    fears_loss: bool = False
+    """Whether the route that is left when a relay fails counts too."""
+
     @property
     def source(self) -> int:
         return len(self.hop_m)
@@ -75,9 +80,21 @@ class Board:
 
     def cost(self, itinerary: Itinerary) -> float:
         """The harm of the best route and of cutting relays off, over the steps and the futures."""
-        between, onwards = self.mesh_costs(*self.team_of(itinerary))
+        team, driving = self.team_of(itinerary)
+        between, onwards = self.mesh_costs(team, driving)
         per_step = harm(onwards[:, :, 0]).mean(axis=1) + stranding(between[:, 0]).sum(axis=1)
+        for left in self.after_losses(team, driving):
+            per_step += self.loss_weight * harm(self.mesh_costs(*left)[1][:, :, 0]).mean(axis=1)
         return float(per_step @ self.step_weight)
+
+    @property
+    def loss_weight(self) -> float:
+        return _LOSS_WEIGHT / self.relay_count
+
+    def after_losses(self, team: Ints, driving: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """The team without each of its relays in turn, if that is feared."""
+        for lost in range(1, team.shape[1] * self.fears_loss):
+            yield np.delete(team, lost, axis=1), np.delete(driving, lost, axis=1)
 
     def lag(self, itinerary: Itinerary) -> Floats:
         """For each future, the harm in the next steps that is spared by waiting for the relays."""
@@ -184,22 +201,30 @@ class TurnTaking:
         """(2, steps, waypoints): each step's cost with the relay resting, or arriving, there."""
         board = self._board
         others, driving = (np.delete(each, 1 + relay, axis=1) for each in board.team_of(itinerary))
-        between, onwards = board.mesh_costs(others, driving)
+        between, to_others, inwards, best_route = self._routes_with_relay(others, driving)
         from_source = between[:, 0]
-        to_others = board.link_cost[np.stack([driving, driving | 1]), others, : board.source]
-        inwards = (from_source[:, :, None] + to_others).min(axis=2)
-        outwards = self._direct.copy()
-        for other in range(1, others.shape[1]):
-            via_other = onwards[:, :, other, None] + to_others[:, :, None, other]
-            np.minimum(outwards, via_other, out=outwards)
-        best_route = np.minimum(inwards[:, :, None] + outwards, onwards[:, :, 0, None])
         taken = np.float32(_FORBIDDEN) * board.crowded[others[:, 1:]].any(axis=1)
         stranded = stranding(inwards)
         for other in range(1, others.shape[1]):
             via_relay = inwards + (to_others + between[:, :, other, None]).min(axis=2)
             stranded += stranding(np.minimum(via_relay, from_source[:, other, None]))
         per_step = harm(best_route).mean(axis=2) + stranded
+        for left in board.after_losses(others, driving):
+            per_step += board.loss_weight * harm(self._routes_with_relay(*left)[-1]).mean(axis=2)
         return np.asarray(per_step * board.step_weight[:, None] + taken)
+
+    def _routes_with_relay(self, others: Ints, driving: Ints) -> tuple[Floats, ...]:
+        """The costs among the others and, by waypoint: to them, to the source, end to end."""
+        board = self._board
+        between, onwards = board.mesh_costs(others, driving)
+        to_others = board.link_cost[np.stack([driving, driving | 1]), others, : board.source]
+        inwards = (between[:, 0, :, None] + to_others).min(axis=2)
+        outwards = self._direct.copy()
+        for other in range(1, others.shape[1]):
+            via_other = onwards[:, :, other, None] + to_others[:, :, None, other]
+            np.minimum(outwards, via_other, out=outwards)
+        best_route = np.minimum(inwards[:, :, None] + outwards, onwards[:, :, 0, None])
+        return between, to_others, inwards, best_route
 
     def _priced(self, hop_m: Floats) -> Floats:
         possible = np.isfinite(hop_m)

@@ -36,6 +36,7 @@ def settings_for(mission: Mission, **changes: Any) -> CoordinatorSettings:
         source=mission.source,
         destination=mission.destination,
         relays=mission.relays,
+        fixed_relays=mission.fixed_relays,
         noise_floor_dbm=mission.site.radio.noise_floor_dbm,
         relay_speed_m_s=mission.relay_speed_m_s,
     )

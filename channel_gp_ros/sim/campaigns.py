@@ -10,7 +10,6 @@ from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.progress import Progress, no_progress
 from channel_gp_ros.sim.fleet import Fleet
-from channel_gp_ros.sim.robot import ROUTE_CLEARANCE_M
 from channel_gp_ros.sim.site import Site
 
 _START_SPACING_M = 1.0
@@ -102,5 +101,5 @@ def _drivable_places(site: Site) -> Floats:
     rows, columns = np.indices(occupancy.cells.shape)[:, ::stride, ::stride]
     places_m = occupancy.centre_of(rows.ravel(), columns.ravel())
     probes_m = places_m[:: max(1, len(places_m) // 20)]
-    reachable = occupancy.roadmap(ROUTE_CLEARANCE_M).reachable(probes_m, places_m)
+    reachable = occupancy.roadmap(site.plan.route_clearance_m).reachable(probes_m, places_m)
     return np.asarray(places_m[reachable[reachable.sum(axis=1).argmax()]])

@@ -16,6 +16,7 @@ from channel_gp_ros.planning.settings import Bounds
 Point = tuple[float, float]
 
 WALL_THICKNESS_M = 0.3
+ROUTE_CLEARANCE_M = 0.45  # leaves a wheeled robot room to cut corners
 _MAP_RESOLUTION_M = 0.25
 _LINKS_PER_BATCH = 500
 
@@ -27,6 +28,7 @@ class Wall:
     start_m: Point
     end_m: Point
     loss_db: float
+    thickness_m: float = WALL_THICKNESS_M
 
     @property
     def length_m(self) -> float:
@@ -48,8 +50,8 @@ class Wall:
     def clearance_m(self, xy_m: Floats) -> Floats:
         """Distance from each place to the wall's surface; 0 inside it."""
         along, across = self._local(xy_m)
-        beyond_ends = np.maximum(np.abs(along) - (self.length_m + WALL_THICKNESS_M) / 2, 0)
-        return np.hypot(beyond_ends, np.maximum(np.abs(across) - WALL_THICKNESS_M / 2, 0))
+        beyond_ends = np.maximum(np.abs(along) - (self.length_m + self.thickness_m) / 2, 0)
+        return np.hypot(beyond_ends, np.maximum(np.abs(across) - self.thickness_m / 2, 0))
 
     def _local(self, xy_m: Floats) -> tuple[Floats, Floats]:
         cos, sin = np.subtract(self.end_m, self.start_m) / self.length_m
@@ -76,6 +78,7 @@ class FloorPlan:
 
     bounds_m: Bounds
     walls: tuple[Wall, ...] = ()
+    route_clearance_m: float = ROUTE_CLEARANCE_M
 
     def wall_loss_db(self, tx_xy_m: Floats, rx_xy_m: Floats) -> Floats:
         """The summed loss of the walls on each straight line (the multi-wall model)."""

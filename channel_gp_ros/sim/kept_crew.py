@@ -42,7 +42,9 @@ class KeptCrew:
         self._inbox = inbox.Inbox(
             Store(None, inbox.TABLES), TeamSettings(agents=names), names, lambda name: Track()
         )
-        needed_dbm = needed_power_dbm(self.base.settings.plan_settings())
+        needed_dbm = needed_power_dbm(
+            self.base.settings.plan_settings(), self.base.settings.hop_count
+        )
         self._tethers = Tethers(names, mission.source, needed_dbm)
         self.base.connect(
             {name: self._tethers.by_name[name] for name in mission.relays},

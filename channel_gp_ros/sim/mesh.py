@@ -107,6 +107,8 @@ class Mesh:
         log_tries = _TEST_FRAME_BITS * self._radio.ber(np.where(is_peer, level_dbm, 0.0))
         # Hopeless links would overflow, yet must keep their order.
         tries = np.exp(np.minimum(log_tries, _MOST_LOG_TRIES))
+        if rates := self._radio.rates:
+            tries /= rates.mbps_at(np.fmax(level_dbm, rates.power_dbm[0]))
         return np.where(is_peer, tries * np.maximum(log_tries / _MOST_LOG_TRIES, 1), np.inf)
 
     def _best_routes(self, cost: Floats) -> dict[str, Route]:

@@ -11,6 +11,7 @@ from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Links, Readings
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.objectives import ber_decay
+from channel_gp_ros.planning.radios import RateTable
 from channel_gp_ros.planning.settings import WORST_LINK_BER
 
 NO_POWER_DBM = -199.0
@@ -27,6 +28,7 @@ class Radio:
     lost_share: float = 0.0  # packets lost to collisions, whatever their power
     noise_std_db: float = 0.0  # σ_n
     whole_db: bool = False  # real drivers round their readings
+    rates: RateTable | None = None  # with these, a mesh weighs each link by its rate too
 
     def __post_init__(self) -> None:
         if not self.fading_order >= 0.5:

@@ -17,7 +17,6 @@ from channel_gp_ros.sim.site import Site
 from channel_gp_ros.sim.traffic import BERTH_M, free_heading_rad
 
 BODY_RADIUS_M = 0.2
-ROUTE_CLEARANCE_M = 0.45  # leaves a wheeled robot room to cut corners
 GOAL_TOLERANCE_M = 0.25  # Nav2's default
 MAX_TURN_RATE_RAD_S = 2.0
 
@@ -52,7 +51,8 @@ class Robot:
         self.speed_share = 1.0
         """What a speed limit leaves of that speed."""
         self._map = site.plan.occupancy
-        self._roadmap = self._map.roadmap(ROUTE_CLEARANCE_M)
+        self._clearance_m = site.plan.route_clearance_m
+        self._roadmap = self._map.roadmap(self._clearance_m)
         if not self._map.clearance_m(self.xy_m) >= BODY_RADIUS_M:
             x, y = self.xy_m
             free_x, free_y = self._roadmap.nearest_drivable(np.nan_to_num(self.xy_m))
@@ -153,7 +153,7 @@ class Robot:
             self.is_driving = False
             return
         mistaken_m = self._goal_m - self.localiser.error_m
-        target_m = self._last_free_point(self._goal_m, mistaken_m, ROUTE_CLEARANCE_M)
+        target_m = self._last_free_point(self._goal_m, mistaken_m, self._clearance_m)
         arrived = math.dist(self.xy_m, target_m) < GOAL_TOLERANCE_M
         route_m = None if arrived else self._roadmap.route(self.xy_m, target_m)
         if route_m is None:

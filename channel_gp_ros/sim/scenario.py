@@ -7,17 +7,23 @@ Gazebo world are all derived from them.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 
+import numpy as np
+
+from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.settings import Zone
 from channel_gp_ros.sim.fleet import Fleet
 from channel_gp_ros.sim.floor_plan import FloorPlan, Point, walls_on
 from channel_gp_ros.sim.localisation import Localisation
+from channel_gp_ros.sim.map_plan import MapPlan
 from channel_gp_ros.sim.radio import Radio
 from channel_gp_ros.sim.shadowing import ShadowingField
 from channel_gp_ros.sim.site import Site, open_site
+
+_START_STEP_M, _START_GAP_M = 0.25, 1.0
 
 # Typical losses at 2.4 GHz.
 _PLASTERBOARD_DB, _BRICK_DB, _CONCRETE_DB = 3.0, 7.0, 12.0
@@ -92,6 +98,8 @@ class Mission:
     scout_speed_m_s: float = 0.5
     scout_route_m: tuple[Point, ...] = SCOUT_ROUTE_M
     scout_stay_s: float = 60.0  # spent at the far end
+    starts_m: Mapping[str, Point] = field(default_factory=lambda: STARTS_M)
+    fixed_relays: tuple[str, ...] = ()
 
     @property
     def duration_s(self) -> float:
@@ -101,13 +109,36 @@ class Mission:
 
     def fleet(self) -> Fleet:
         """The team in the base's office, with the scout setting off."""
-        names = (self.source, *self.relays, self.destination)
-        starts_m = {name: STARTS_M[name] for name in names}
+        names = (self.source, *self.relays, *self.fixed_relays, self.destination)
+        starts_m = {name: self.starts_m[name] for name in names}
         fleet = Fleet(self.site, starts_m, self.relay_speed_m_s, self.seed)
         scout = fleet.robots[self.destination]
         scout.speed_m_s = self.scout_speed_m_s
         scout.follow(self.scout_route_m)
         return fleet
+
+
+def gathered_m(
+    plan: FloorPlan | MapPlan,
+    source_m: Sequence[float],
+    names: Sequence[str],
+    taken_m: Sequence[Point] = (),
+) -> dict[str, Point]:
+    """A place for each agent: the first at the source, the others the shortest drive from it."""
+    roadmap = plan.occupancy.roadmap(plan.route_clearance_m)
+    first_m = roadmap.nearest_drivable(source_m)
+    near_m = first_m + _START_STEP_M * (np.indices((81, 81)).reshape(2, -1).T - 40)
+    travel_m = roadmap.travel_m(first_m, near_m)[0]
+    places_m = near_m[np.argsort(travel_m, kind="stable")[: np.isfinite(travel_m).sum()]]
+    starts_m: dict[str, Point] = {}
+    for name in names:
+        for place_m in [*taken_m, *starts_m.values()] if starts_m else []:
+            places_m = places_m[np.linalg.norm(places_m - place_m, axis=1) >= _START_GAP_M]
+        if not len(places_m):
+            raise InputError(f"there is no room for {len(names)} robots round the source: move it")
+        x_m, y_m = places_m[0].tolist() if starts_m else first_m.tolist()
+        starts_m[name] = x_m, y_m
+    return starts_m
 
 
 def mission(seed: int = 0) -> Mission:

@@ -13,6 +13,7 @@ from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.planning.objectives import end_to_end_ber
 from channel_gp_ros.sim.floor_plan import FloorPlan
 from channel_gp_ros.sim.localisation import Localisation
+from channel_gp_ros.sim.map_plan import MapPlan
 from channel_gp_ros.sim.radio import Radio
 from channel_gp_ros.sim.shadowing import ShadowingField
 
@@ -23,7 +24,7 @@ _NEAREST_M = 0.1  # about a wavelength; the path-loss law would diverge closer i
 class Site:
     """The truth that a simulation hides from the learner. All antennas are at one height."""
 
-    plan: FloorPlan
+    plan: FloorPlan | MapPlan
     l0_dbm: float  # L_0: power at 1 m
     path_loss_exponent: float  # η
     shadowing: ShadowingField

@@ -117,6 +117,11 @@ class CoordinatorSettings(Settings):
         """Every agent to be served."""
         return (self.destination, *self.other_destinations)
 
+    @property
+    def hop_count(self) -> int:
+        """The hops that share the air if every destination's stream passes every relay."""
+        return (len(self.relays) + 1) * len(self.destinations)
+
     def plan_settings(self) -> PlanSettings:
         """These settings as the searches take them."""
         values = {item.name: getattr(self, item.name) for item in fields(PlanSettings)}

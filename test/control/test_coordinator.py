@@ -228,3 +228,28 @@ def test_a_target_out_of_reach_is_reported_while_relays_do_their_best():
 def test_bad_settings_are_refused_at_the_start(wrong, problem):
     with pytest.raises(InputError, match=problem):
         Coordinator(replace(TEAM, **wrong))
+
+
+def test_a_fixed_radio_takes_a_hop_and_is_never_sent_anywhere():
+    decision = Team(replace(TEAM, relays=("a",), fixed_relays=("b",)), b=(12, 0)).decide()
+    assert decision.goals == {"a": (24, 0)}
+    assert decision.names == ("base", "a", "b", "scout")
+
+
+def test_a_target_rate_uses_only_the_relays_that_it_needs():
+    aimed = replace(TEAM, target_mbps=2.0, explore=False, radio_rates=(-80.0, 10.0, -60.0, 50.0))
+    decision = Team(aimed, scout=(30, 0)).decide()
+    assert (len(decision.goals), decision.problems) == (1, ())
+    assert decision.plan.probability >= 0.9
+    assert "Mbit/s" in decision.status
+
+
+def test_relays_provide_for_a_loss_and_re_form_after_it():
+    assert [x for x, _ in Team(replace(TEAM, survive_loss=True)).decide().goals.values()] == [
+        18,
+        18,
+    ]
+
+    team = Team(replace(TEAM, relays=("a", "b", "c"), survive_loss=True), c=(9, 3))
+    assert len(team.decide().plan.losses) == 3
+    assert sorted(team.decide(absent=["c"]).goals.values()) == [(12, 0), (24, 0)]

@@ -171,3 +171,12 @@ def test_goals_are_always_open_and_apart(seed):
         assert ((goals_m >= (2, -3)) & (goals_m <= (35, 18))).all()
         assert (pdist([(0, 0), *goals_m]) > settings.min_separation_m - 1e-5).all()
         assert not occupancy or (occupancy.clearance_m(goals_m) > settings.clearance_m - 1e-5).all()
+
+
+def test_relays_leave_a_fixed_radio_its_part_of_the_way():
+    drive = Drive(replace(TEAM, fixed_relays=("mast",)), mast=(16, 1))
+    last = drive.run(60)
+    assert "mast" in last.names and "mast" not in last.goals
+    assert max(x for x, _ in last.goals.values()) > max(
+        x for x, _ in Drive().run(60).goals.values()
+    )

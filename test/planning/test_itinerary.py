@@ -46,7 +46,7 @@ def test_an_itinerary_costs_what_the_best_routes_cost(seed):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_one_relays_reply_is_the_best_of_all(seed):
-    board = random_board(seed, steps=3)
+    board = replace(random_board(seed, steps=3), fears_loss=seed > 2)
     search = TurnTaking(board, cost_per_m=0.001)
     other = best_itinerary(board, None, 0.0)[0]
 

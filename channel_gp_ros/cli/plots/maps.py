@@ -161,21 +161,29 @@ def add_note(figure: Figure, text: str) -> None:
     figure.supxlabel("\n".join(lines), fontsize=8)
 
 
-def _draw_floor(axes: Axes, occupancy: OccupancyMap, bounds_m: Bounds) -> None:
-    """Walls dark and unknown space veiled, over whatever colours the free space."""
-    rows, columns = occupancy.cell_of(np.reshape(bounds_m, (2, 2)))
-    view = slice(rows[0], rows[1] + 1), slice(columns[0], columns[1] + 1)
+def floor_pixels(
+    occupancy: OccupancyMap, view: tuple[slice, slice], free_alpha: int = 0
+) -> np.ndarray:
+    """Some rows and columns of a map as RGBA, row 0 lowest."""
     kinds = np.where(occupancy.occupied[view], np.uint8(2), occupancy.free[view].astype(np.uint8))
     step = -(-max(kinds.shape) // _MOST_FLOOR_PIXELS)
     for axis in (0, 1):  # shrink a large map without losing its thin walls
         kinds = np.maximum.reduceat(kinds, np.arange(0, kinds.shape[axis], step), axis)
+    return np.array([_UNKNOWN_RGBA, (255, 255, 255, free_alpha), _WALL_RGBA], dtype=np.uint8)[kinds]
+
+
+def _draw_floor(axes: Axes, occupancy: OccupancyMap, bounds_m: Bounds) -> None:
+    """Walls dark and unknown space veiled, over whatever colours the free space."""
+    rows, columns = occupancy.cell_of(np.reshape(bounds_m, (2, 2)))
+    view = slice(rows[0], rows[1] + 1), slice(columns[0], columns[1] + 1)
     (xmin, ymin), (xmax, ymax) = (
         occupancy.centre_of(rows, columns) + np.array([[-0.5], [0.5]]) * occupancy.resolution_m
     )
-    palette = np.array([_UNKNOWN_RGBA, (255, 255, 255, 0), _WALL_RGBA], dtype=np.uint8)
-    axes.imshow(palette[kinds], origin="lower", extent=(xmin, xmax, ymin, ymax), zorder=1.5)
+    axes.imshow(
+        floor_pixels(occupancy, view), origin="lower", extent=(xmin, xmax, ymin, ymax), zorder=1.5
+    )
     # The ground beyond the map's edge is unknown too: the frame, less the map wound the other way.
     x0, y0, x1, y1 = bounds_m
     outside_m = [(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)]
     outside_m += [(xmin, ymin), (xmin, ymax), (xmax, ymax), (xmax, ymin), (xmin, ymin)]
-    axes.add_patch(Polygon(outside_m, fc=tuple(palette[0] / 255), lw=0, zorder=1.5))
+    axes.add_patch(Polygon(outside_m, fc=tuple(np.divide(_UNKNOWN_RGBA, 255)), lw=0, zorder=1.5))

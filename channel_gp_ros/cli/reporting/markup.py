@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import hashlib
 from collections.abc import Sequence
 from importlib import resources
 from xml.etree.ElementTree import Element, tostring
@@ -41,35 +42,44 @@ def picture(png: bytes, description: str, *caption: Content) -> Element:
     """A figure that carries its own image."""
     width_px = int.from_bytes(png[16:20], "big")  # the first field of a PNG's header
     image = tag(
-        "img", src=_data_url(png, "image/png"), alt=description, width=f"{width_px // 1.5:g}"
+        "img", src=data_url(png, "image/png"), alt=description, width=f"{width_px // 1.5:g}"
     )
     return tag("figure", image, tag("figcaption", *caption))
 
 
 def download(text: str, file_name: str, csv: str) -> Element:
     """A link that saves a CSV file carried by the page."""
-    return tag("a", text, href=_data_url(csv.encode(), "text/csv"), download=file_name)
+    return tag("a", text, href=data_url(csv.encode(), "text/csv"), download=file_name)
 
 
-def document(title: str, *body: Element) -> str:
-    """A whole page, which loads nothing and runs nothing."""
-    style = Element("style")
-    style.text = resources.files(__package__).joinpath("page.css").read_text("utf-8")
+def document(title: str, *body: Element, script_name: str = "") -> str:
+    """A whole page, which loads nothing, and runs nothing but the named script of this package."""
+    style, policy = _packaged("style", "page.css"), _NOTHING_FROM_OUTSIDE
+    scripts = [_packaged("script", script_name)] if script_name else []
+    for script in scripts:
+        digest = hashlib.sha256(str(script.text).encode()).digest()
+        policy += f"; script-src 'sha256-{base64.b64encode(digest).decode()}'"
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", http_equiv="Content-Security-Policy", content=_NOTHING_FROM_OUTSIDE),
+        tag("meta", http_equiv="Content-Security-Policy", content=policy),
         tag("title", title),
         style,
     )
-    page = tag("html", head, tag("body", tag("main", *body)), lang="en")
+    page = tag("html", head, tag("body", tag("main", *body), *scripts), lang="en")
     return f"<!DOCTYPE html>\n{tostring(page, encoding='unicode', method='html')}\n"
+
+
+def _packaged(name: str, file_name: str) -> Element:
+    element = Element(name)
+    element.text = resources.files(__package__).joinpath(file_name).read_text("utf-8")
+    return element
 
 
 def _printable(text: str) -> str:
     return one_line(f"[{text}]")[1:-1]  # the brackets keep the spaces at both ends
 
 
-def _data_url(content: bytes, media_type: str) -> str:
+def data_url(content: bytes, media_type: str) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"

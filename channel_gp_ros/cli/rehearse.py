@@ -1,0 +1,230 @@
+"""`channel-gp rehearse`: fly a route on the user's own map, in simulation."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+import click
+from joblib import cpu_count
+
+from channel_gp_ros.cli import rehearsal_text, values
+from channel_gp_ros.cli.console import (
+    json_option,
+    one_line,
+    print_json,
+    print_table,
+    progress_bar,
+    warn,
+)
+from channel_gp_ros.cli.doubts import map_doubts
+from channel_gp_ros.cli.map_file import load_map, map_files
+from channel_gp_ros.cli.outputs import check_not_data, check_outputs
+from channel_gp_ros.cli.radio_option import load_radio, radio_file, radio_option
+from channel_gp_ros.formats.atomic import replacing
+from channel_gp_ros.formats.model_file import load_model
+from channel_gp_ros.planning.fixed_radios import MAX_FIXED
+from channel_gp_ros.planning.settings import PlanSettings
+from channel_gp_ros.sim import verdict
+from channel_gp_ros.sim.rehearsal import MAX_RELAYS, Rehearsal
+
+_POINT = values.Numbers("X,Y")
+_SPEED = values.Number("a speed above 0 and up to 5 m/s", lambda speed: 0 < speed <= 5)
+_SHARE = values.Number("a share from 0 to 1", lambda share: 0 <= share <= 1)
+_POWER = values.Number("a power in dBm, within ±200", lambda power: abs(power) <= 200)
+
+
+@click.command(context_settings={"show_default": True})
+@click.option(
+    "--map",
+    "map_file",
+    required=True,
+    type=values.INPUT_FILE,
+    metavar="MAP.yaml",
+    help="A map_server floor plan.",
+)
+@click.option(
+    "--source",
+    "source_m",
+    required=True,
+    type=_POINT,
+    help="Where the base stands, and the robots start.",
+)
+@click.option(
+    "--route",
+    "route_m",
+    required=True,
+    type=_POINT,
+    multiple=True,
+    help="A point that the scout drives to, round the walls. Repeat it for each.",
+)
+@click.option(
+    "--relays",
+    required=True,
+    type=values.CountOrAuto(0, MAX_RELAYS),
+    metavar="N|auto",
+    help=f"auto finds the fewest, up to {verdict.MAX_AUTO_RELAYS}, that hold the link.",
+)
+@click.option(
+    "--fixed",
+    "fixed_m",
+    type=_POINT,
+    multiple=True,
+    help="A radio that forwards but cannot move. Repeatable.",
+)
+@click.option(
+    "--model",
+    "model_file",
+    type=values.INPUT_FILE,
+    metavar="MODEL",
+    help="Draw the true channel from this fitted model.",
+)
+@click.option(
+    "--wall-loss",
+    "wall_loss_db",
+    type=values.NON_NEGATIVE,
+    metavar="DB",
+    help=f"Without a model: a wall's mean loss.  [default: {Rehearsal.wall_loss_db:g}]",
+)
+@click.option(
+    "--l0",
+    "l0_dbm",
+    type=_POWER,
+    metavar="DBM",
+    help="Without a model: the power at 1 m.  [default: -32]",
+)
+@click.option(
+    "--noise-floor",
+    "noise_floor_dbm",
+    type=_POWER,
+    metavar="DBM",
+    default=PlanSettings.noise_floor_dbm,
+    help="The receivers' noise power.",
+)
+@radio_option
+@click.option(
+    "--target-mbps",
+    type=values.POSITIVE,
+    metavar="M",
+    help="The link is out below this rate.  [default: above a BER of 0.001]",
+)
+@click.option(
+    "--max-outage",
+    type=_SHARE,
+    metavar="SHARE",
+    default=verdict.MAX_OUTAGE,
+    help="The most of the time that a link which holds may be out.",
+)
+@click.option("--leash", is_flag=True, help="Slow or stop the scout before it is out of reach.")
+@click.option("--lose-relay", "loses_relay", is_flag=True, help="One relay in use dies halfway.")
+@click.option(
+    "--survive-loss",
+    is_flag=True,
+    help="Plan for that death, and fly it both with and without such plans.",
+)
+@click.option(
+    "--speed",
+    "scout_speed_m_s",
+    type=_SPEED,
+    metavar="M/S",
+    default=Rehearsal.scout_speed_m_s,
+    help="The scout's.",
+)
+@click.option(
+    "--relay-speed",
+    "relay_speed_m_s",
+    type=_SPEED,
+    metavar="M/S",
+    default=Rehearsal.relay_speed_m_s,
+    help="The relays'.",
+)
+@click.option(
+    "--seeds",
+    type=click.IntRange(1, 100),
+    metavar="N",
+    default=4,
+    help="Flights, each with its own draw of the channel.",
+)
+@click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Flights at once.  [default: one a core]",
+)
+@click.option(
+    "-o",
+    "--output",
+    type=values.OUTPUT_FILE,
+    metavar="REPORT.html",
+    help="Write a self-contained page that plays the mission back.",
+)
+@json_option
+def rehearse(
+    map_file: Path,
+    model_file: Path | None,
+    radio_name: str | None,
+    relays: int | Literal["auto"],
+    max_outage: float,
+    seeds: int,
+    jobs: int | None,
+    output: Path | None,
+    as_json: bool,
+    **mission: Any,
+) -> None:
+    """Fly a route on your own map with the real planner and keepers, over a simulated mesh.
+
+    A flight takes some tens of seconds. The exit status is 0 whether or not the link holds.
+    """
+    check_outputs([output], inputs=[model_file, radio_file(radio_name), *map_files(map_file)])
+    if output:
+        check_not_data(output)
+    rehearsal = _rehearsal(map_file, model_file, radio_name, mission)
+    with progress_bar() as progress:
+        found = verdict.rehearse(
+            rehearsal,
+            None if relays == "auto" else relays,
+            seed_count=seeds,
+            max_outage=max_outage,
+            jobs=min(jobs or cpu_count(), cpu_count()),
+            progress=progress,
+        )
+    if output:
+        # matplotlib is slow to import, and only the page needs it.
+        from channel_gp_ros.cli.reporting.rehearsal_page import rehearsal_page
+
+        with replacing(output) as temporary:
+            temporary.write_bytes(rehearsal_page(found, map_file.name).encode())
+    if as_json:
+        print_json(rehearsal_text.verdict_as_json(found))
+    else:
+        _print(found, output)
+
+
+def _rehearsal(
+    map_file: Path, model_file: Path | None, radio_name: str | None, given: dict[str, Any]
+) -> Rehearsal:
+    if model_file and (given["wall_loss_db"], given["l0_dbm"]) != (None, None):
+        raise click.UsageError("--model gives the channel: leave out --wall-loss and --l0.")
+    if len(given["fixed_m"]) > MAX_FIXED:
+        raise click.UsageError(f"--fixed takes at most {MAX_FIXED} radios: name the nearest.")
+    asked = {name: given.pop(name) for name in ("noise_floor_dbm", "target_mbps", "survive_loss")}
+    settings = PlanSettings(radio=load_radio(radio_name), **asked)
+    given["loses_relay"] |= settings.survive_loss
+    occupancy, model = load_map(map_file), load_model(model_file) if model_file else None
+    assert occupancy is not None
+    stated = {name: value for name, value in given.items() if value is not None}
+    rehearsal = Rehearsal(occupancy, settings=settings, model=model, **stated)
+    rehearsal.check()
+    for doubt in map_doubts(model.info.surveyed, occupancy) if model else []:
+        warn(doubt)
+    return rehearsal
+
+
+def _print(found: verdict.Verdict, output: Path | None) -> None:
+    click.echo(rehearsal_text.answer(found))
+    tables = [rehearsal_text.figure_rows(found), rehearsal_text.stretch_rows(found)]
+    for table in tables + [rehearsal_text.count_rows(found)] * found.is_auto:
+        if len(table) > 1:
+            click.echo()
+            print_table(table)
+    click.echo()
+    for line in [*rehearsal_text.assumptions(found), *([f"wrote {output}"] if output else [])]:
+        click.echo(one_line(line))

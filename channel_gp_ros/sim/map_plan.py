@@ -1,0 +1,135 @@
+"""The walls of any occupancy map, as the radio and Gazebo see them.
+
+SLAM maps leave many walls unknown, so all that is not free is solid, specks of furniture aside.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from channel_gp_ros.arrays import Bools, Floats
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.planning.occupancy import ROBOT_RADIUS_M, OccupancyMap
+from channel_gp_ros.planning.settings import Bounds
+from channel_gp_ros.sim.floor_plan import Wall
+
+WALL_LOSS_DB = 5.0
+"""Between plasterboard and brick, at 2.4 GHz."""
+
+_SPECK_M = 0.6
+_RAGGED_M = 0.4  # gaps up to this belong to the wall round them
+_THICK_M, _ROOM_M = 0.6, 5.0
+_PANEL_M, _PANEL_LOG_STD = 4.0, 0.3
+_CELL_M, _STEP_M = 0.1, 0.1
+_SAMPLES_PER_BATCH = 200_000
+_OUTLINE_M = 0.06
+
+
+@dataclass(frozen=True, eq=False)
+class MapPlan:
+    """A map in the place of a `FloorPlan`. The seed draws how much each stretch of wall takes."""
+
+    occupancy: OccupancyMap
+    loss_db: float = WALL_LOSS_DB
+    seed: int = 0
+    route_clearance_m: float = ROBOT_RADIUS_M
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.loss_db < math.inf:
+            raise InputError(f"the wall loss is {self.loss_db}: give 0 dB or more")
+
+    @property
+    def bounds_m(self) -> Bounds:
+        return self.occupancy.bounds_m
+
+    @cached_property
+    def walls(self) -> tuple[Wall, ...]:
+        """Thin walls along the edge of free space, true to about a cell."""
+        # Only a picture or a Gazebo world asks, and matplotlib is slow to import.
+        from matplotlib.figure import Figure
+
+        cell_m, free = self.occupancy.resolution_m, np.pad(self.occupancy.free, 1)
+        walls = []
+        for line in Figure().add_subplot().contour(free, [0.5]).allsegs[0]:
+            if len(line):
+                corners = _simplified(self.occupancy.origin_m + (line - 0.5) * cell_m, cell_m)
+                for (x0, y0), (x1, y1) in pairwise(corners):
+                    walls.append(Wall((x0, y0), (x1, y1), self.loss_db, _OUTLINE_M))
+        return tuple(wall for wall in walls if wall.length_m)
+
+    def wall_loss_db(self, tx_xy_m: Floats, rx_xy_m: Floats) -> Floats:
+        """The summed loss of the walls on each straight line, the same both ways."""
+        tx, rx = np.broadcast_arrays(tx_xy_m @ (1, 1j), rx_xy_m @ (1, 1j))
+        start, end = np.sort([tx.ravel(), rx.ravel()], axis=0)
+        batches = np.cumsum(np.abs(end - start) / _STEP_M + 1) // _SAMPLES_PER_BATCH
+        parts = np.split(np.arange(len(start)), np.flatnonzero(np.diff(batches)) + 1)
+        walls = np.concatenate([self._walls_crossed(start[rows], end[rows]) for rows in parts])
+        return np.asarray(self.loss_db * walls.reshape(tx.shape))
+
+    def _walls_crossed(self, start: Floats, end: Floats) -> Floats:
+        """Ends are complex numbers. A thick block stands for rooms that nobody has mapped."""
+        counts = np.ceil(np.abs(end - start) / _STEP_M).astype(int) + 1
+        link = np.repeat(np.arange(len(start)), counts)
+        step = np.arange(len(link)) - (np.cumsum(counts) - counts)[link]
+        corner = complex(*self.occupancy.origin_m)
+        points = (start - corner)[link] + step * ((end - start) / np.maximum(counts - 1, 1))[link]
+        solid, cell_m = self._solid
+        inside = np.flatnonzero(_looked_up(solid, points / cell_m))
+        if not len(inside):
+            return np.zeros(len(start))
+
+        parted = (np.diff(inside) * _STEP_M > _RAGGED_M + 1e-9) | (np.diff(link[inside]) != 0)
+        first, last = inside[np.r_[True, parted]], inside[np.r_[parted, True]]
+        beyond_m = np.maximum((last - first) * _STEP_M - _THICK_M, 0)
+        walls = 1 + np.minimum(beyond_m / _THICK_M, 1) + beyond_m / _ROOM_M
+        weight = _looked_up(self._panels, points[(first + last) // 2] / _PANEL_M)
+        return np.bincount(link[first], walls * weight, len(start)).astype(float)
+
+    @cached_property
+    def _solid(self) -> tuple[Bools, float]:
+        """The cells that take power, thick enough that no line's samples step over them."""
+        cell_m, solid = self.occupancy.resolution_m, ~self.occupancy.free
+        pieces = ndimage.label(solid, np.ones((3, 3)))[0]
+        sides = [max(s.stop - s.start for s in box) for box in ndimage.find_objects(pieces)]
+        solid = (np.array([0, *sides]) * cell_m > _SPECK_M)[pieces]
+        factor = max(1, round(_CELL_M / cell_m))
+        for axis in (0, 1):
+            solid = np.maximum.reduceat(solid, np.arange(0, solid.shape[axis], factor), axis)
+        return ndimage.maximum_filter(solid, size=2), cell_m * factor
+
+    @cached_property
+    def _panels(self) -> Floats:
+        """For each square, its walls' loss over the stated one."""
+        shape = np.array(self.occupancy.cells.shape) * self.occupancy.resolution_m // _PANEL_M + 1
+        rng = np.random.default_rng([self.seed, round(_PANEL_M)])
+        return rng.lognormal(-(_PANEL_LOG_STD**2) / 2, _PANEL_LOG_STD, shape.astype(int))
+
+
+def _looked_up(grid: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """The values at complex cell coordinates; beyond the grid, those at its edge."""
+    rows, columns = (
+        np.clip(part, 0, size - 1).astype(int)
+        for part, size in zip((cells.imag, cells.real), grid.shape, strict=True)
+    )
+    return np.asarray(grid[rows, columns])
+
+
+def _simplified(line_m: Floats, tolerance_m: float) -> list[list[float]]:
+    """The corners that keep a line within the tolerance (Douglas and Peucker 1973)."""
+    points = line_m @ (1, 1j)
+    middle = int(np.abs(points - points[0]).argmax())
+    kept, pending = {0, middle, len(points) - 1}, [(0, middle), (middle, len(points) - 1)]
+    while pending:
+        first, last = pending.pop()
+        offsets, chord = points[first : last + 1] - points[first], points[last] - points[first]
+        off_m = np.abs(offsets - chord * np.clip((offsets / (chord or 1)).real, 0, 1))
+        if off_m.max() > tolerance_m:
+            kept.add(corner := first + int(off_m.argmax()))
+            pending += [(first, corner), (corner, last)]
+    return list(line_m[sorted(kept)].tolist())
