@@ -21,7 +21,7 @@ from channel_gp_ros.planning import coverage
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.settings import Bounds
-from channel_gp_ros.planning.ways import way_through
+from channel_gp_ros.planning.ways import way_from
 from channel_gp_ros.planning.workspace import relay_height_m
 from channel_gp_ros.progress import Progress
 
@@ -99,11 +99,11 @@ def _ground_m(
     assert request.source is not None
     source_m, parts = request.source[:2], []
     if route:
-        if occupancy is not None:  # a base may hang on a wall
-            x_m, y_m = occupancy.roadmap().nearest_drivable(source_m)
-            parts.append(coverage.points_along(way_through(occupancy, (x_m, y_m), route)))
-        else:
-            parts.append(coverage.points_along(np.array(route)))
+        way_m = np.array(route)
+        if occupancy is not None:
+            way_from(occupancy, source_m, route)  # names a point that is cut off from the source
+            way_m = way_from(occupancy, route[0], route)
+        parts.append(coverage.points_along(way_m))
     if area:
         parts.append(coverage.points_within(area, np.array(source_m), occupancy))
     return np.vstack(parts)

@@ -12,24 +12,23 @@ from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.occupancy import ROBOT_RADIUS_M, OccupancyMap
 
 
-def way_through(
+def way_from(
     occupancy: OccupancyMap,
-    source_m: Sequence[float],
+    start_m: Sequence[float],
     points_m: Sequence[Sequence[float]],
     radius_m: float = ROBOT_RADIUS_M,
 ) -> Floats:
-    """The corners of a short way from point to point. One that grazes a wall is moved off it."""
+    """The corners of a short way through the points. One that grazes a wall is moved off it."""
     roadmap = occupancy.roadmap(radius_m)
-    check_free(occupancy, source_m, "the source")
     for number, point_m in enumerate(points_m, 1):
         name = f"route point {number}"
         check_free(occupancy, point_m, name)
-        if not roadmap.reachable(source_m, roadmap.nearest_drivable(point_m))[0, 0]:
+        if not roadmap.reachable(start_m, roadmap.nearest_drivable(point_m))[0, 0]:
             raise InputError(
                 f"{name} {_text(point_m)} is cut off from the source: the map has no way there "
                 f"that is {2 * radius_m:g} m wide"
             )
-    stops_m = roadmap.nearest_drivable(points_m)
+    stops_m = roadmap.nearest_drivable([start_m, *points_m])
     legs_m = [roadmap.route(*leg) for leg in pairwise(stops_m)]
     return np.vstack([stops_m[:1], *(leg[1:] for leg in legs_m if leg is not None)])
 

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from channel_gp_ros.arrays import Bools, Floats
 from channel_gp_ros.channel.links import Places
@@ -19,6 +20,7 @@ MAX_GRID_POINTS = 4_000_000
 DEFAULT_CANDIDATES = 1_600
 """About the most that the default resolution gives."""
 
+_PROBES_PER_CELL = 4
 _ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5)
 
 
@@ -40,6 +42,10 @@ def candidate_places(
     xy_m = _grid(bounds_m, resolution_m)
     if occupancy is not None:
         xy_m = xy_m[is_open(xy_m, robots_m, occupancy, settings)]
+        if settings.resolution_m is None:
+            fine_m = _grid(bounds_m, resolution_m / _PROBES_PER_CELL)
+            fine_m = fine_m[is_open(fine_m, robots_m, occupancy, settings)]
+            xy_m = _with_gaps_filled(xy_m, fine_m, resolution_m, occupancy)
         if not len(xy_m):
             raise InputError(
                 f"no candidate is free, reachable and {settings.clearance_m:g} m clear of walls: "
@@ -130,7 +136,11 @@ def default_resolution(
     count = count or DEFAULT_CANDIDATES
     width_m, depth_m = bounds_m[2] - bounds_m[0], bounds_m[3] - bounds_m[1]
     area_m2 = width_m * depth_m
-    finest_m = max(math.sqrt(area_m2 / MAX_GRID_POINTS) * 2, max(width_m, depth_m) / count, 0.25)
+    finest_m = max(
+        math.sqrt(area_m2 / MAX_GRID_POINTS) * 2 * _PROBES_PER_CELL,
+        max(width_m, depth_m) / count,
+        0.25,
+    )
     if occupancy is not None:
         area_m2 = min(area_m2, float(occupancy.free.sum()) * occupancy.resolution_m**2)
     return round_spacing_m(max(finest_m, math.sqrt(area_m2 / count)))
@@ -140,6 +150,19 @@ def round_spacing_m(least_m: float) -> float:
     """The finest round spacing that is at least this."""
     round_m = (step * 10.0**power for power in itertools.count(-1) for step in _ROUND_STEPS)
     return next(spacing for spacing in round_m if spacing >= least_m)
+
+
+def _with_gaps_filled(
+    grid_m: Floats, open_m: Floats, spacing_m: float, occupancy: OccupancyMap
+) -> Floats:
+    """Add open points, the roomiest first, in the passages that run between the grid's."""
+    if len(grid_m) and len(open_m):
+        open_m = open_m[KDTree(grid_m).query(open_m)[0] > spacing_m + 1e-6]
+    open_m, added_m = open_m[np.argsort(-occupancy.clearance_m(open_m), kind="stable")], []
+    while len(open_m):
+        added_m.append(open_m[0])
+        open_m = open_m[np.linalg.norm(open_m - open_m[0], axis=1) >= spacing_m - 1e-6]
+    return np.vstack([grid_m, *added_m])
 
 
 def _snapped_inwards(bounds_m: Bounds, resolution_m: float) -> Bounds:

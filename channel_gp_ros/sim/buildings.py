@@ -10,7 +10,7 @@ import numpy as np
 
 from channel_gp_ros.planning.coverage import points_along
 from channel_gp_ros.planning.settings import USABLE_BER, Zone
-from channel_gp_ros.planning.ways import way_through
+from channel_gp_ros.planning.ways import way_from
 from channel_gp_ros.sim.floor_plan import FloorPlan, Wall, walls_on
 from channel_gp_ros.sim.foresight import least_route_costs
 from channel_gp_ros.sim.localisation import Localisation
@@ -58,8 +58,7 @@ def _drawn_mission(rng: np.random.Generator) -> Mission:
         ),
     )
     starts_m = gathered_m(plan, source_m, (Mission.source, Mission.destination, *Mission.relays))
-    stops_m.insert(0, starts_m[Mission.destination])
-    way_m = way_through(plan.occupancy, source_m, stops_m, plan.route_clearance_m)
+    way_m = way_from(plan.occupancy, starts_m[Mission.destination], stops_m, plan.route_clearance_m)
     return Mission(site, 0, scout_route_m=tuple(map(tuple, way_m.tolist())), starts_m=starts_m)
 
 

@@ -15,7 +15,7 @@ import yaml
 
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.packaged import packaged_file
-from channel_gp_ros.sim.floor_plan import WALL_THICKNESS_M, Wall
+from channel_gp_ros.sim.floor_plan import Wall
 from channel_gp_ros.sim.simulated_team import SimulatedTeam
 
 WORLD_TEMPLATE = packaged_file("resource/gazebo/world.sdf")
@@ -138,7 +138,7 @@ def _read_sdf(path: Path, tag: str, values: dict[str, object]) -> ElementTree.El
 
 
 def _wall_model(name: str, wall: Wall) -> ElementTree.Element:
-    size_m = (wall.length_m + WALL_THICKNESS_M, WALL_THICKNESS_M, _WALL_HEIGHT_M)
+    size_m = (wall.length_m + wall.thickness_m, wall.thickness_m, _WALL_HEIGHT_M)
     grey = f"{max(0.2, 0.9 - wall.loss_db / 20):.2f}"  # the more loss, the darker
     colour = f"{grey} {grey} {grey}"
     return _box_model(name, (*wall.centre_m, wall.heading_rad), size_m, colour, solid=True)

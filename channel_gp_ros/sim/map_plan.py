@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import ndimage
 
-from channel_gp_ros.arrays import Bools, Floats
+from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.occupancy import ROBOT_RADIUS_M, OccupancyMap
 from channel_gp_ros.planning.settings import Bounds
@@ -24,9 +24,10 @@ WALL_LOSS_DB = 5.0
 
 _SPECK_M = 0.6
 _RAGGED_M = 0.4  # gaps up to this belong to the wall round them
-_THICK_M, _ROOM_M = 0.6, 5.0
+_DEEP_M, _ROOM_M = 0.6, 5.0  # ground further than that from free space is taken for rooms
+_DEEP = 2
 _PANEL_M, _PANEL_LOG_STD = 4.0, 0.3
-_CELL_M, _STEP_M = 0.1, 0.1
+_STEP_M = 0.1
 _SAMPLES_PER_BATCH = 200_000
 _OUTLINE_M = 0.06
 
@@ -54,7 +55,12 @@ class MapPlan:
         # Only a picture or a Gazebo world asks, and matplotlib is slow to import.
         from matplotlib.figure import Figure
 
-        cell_m, free = self.occupancy.resolution_m, np.pad(self.occupancy.free, 1)
+        cell_m = self.occupancy.resolution_m
+        # A laser's lone rays into the unknown would be most of the outline, and no robot fits.
+        wide = ndimage.binary_opening(
+            self.occupancy.free, iterations=max(1, round(_RAGGED_M / 2 / cell_m))
+        )
+        free = np.pad(ndimage.binary_dilation(wide, mask=self.occupancy.free), 1)
         walls = []
         for line in Figure().add_subplot().contour(free, [0.5]).allsegs[0]:
             if len(line):
@@ -79,29 +85,33 @@ class MapPlan:
         step = np.arange(len(link)) - (np.cumsum(counts) - counts)[link]
         corner = complex(*self.occupancy.origin_m)
         points = (start - corner)[link] + step * ((end - start) / np.maximum(counts - 1, 1))[link]
-        solid, cell_m = self._solid
-        inside = np.flatnonzero(_looked_up(solid, points / cell_m))
+        kinds, cell_m = self._kinds
+        met = _looked_up(kinds, points / cell_m)
+        inside = np.flatnonzero(met)
         if not len(inside):
             return np.zeros(len(start))
 
         parted = (np.diff(inside) * _STEP_M > _RAGGED_M + 1e-9) | (np.diff(link[inside]) != 0)
         first, last = inside[np.r_[True, parted]], inside[np.r_[parted, True]]
-        beyond_m = np.maximum((last - first) * _STEP_M - _THICK_M, 0)
-        walls = 1 + np.minimum(beyond_m / _THICK_M, 1) + beyond_m / _ROOM_M
+        deep_m = np.add.reduceat(met == _DEEP, first, dtype=int) * _STEP_M
+        walls = 1 + np.minimum(deep_m / _DEEP_M, 1) + deep_m / _ROOM_M
         weight = _looked_up(self._panels, points[(first + last) // 2] / _PANEL_M)
         return np.bincount(link[first], walls * weight, len(start)).astype(float)
 
     @cached_property
-    def _solid(self) -> tuple[Bools, float]:
-        """The cells that take power, thick enough that no line's samples step over them."""
+    def _kinds(self) -> tuple[Ints, float]:
+        """Cells of about a step: 0 if open, 1 if solid, or `_DEEP`. No line slips between two."""
         cell_m, solid = self.occupancy.resolution_m, ~self.occupancy.free
         pieces = ndimage.label(solid, np.ones((3, 3)))[0]
         sides = [max(s.stop - s.start for s in box) for box in ndimage.find_objects(pieces)]
         solid = (np.array([0, *sides]) * cell_m > _SPECK_M)[pieces]
-        factor = max(1, round(_CELL_M / cell_m))
+        merged, split = max(1, round(_STEP_M / cell_m)), min(max(1, int(cell_m / _STEP_M)), 4)
         for axis in (0, 1):
-            solid = np.maximum.reduceat(solid, np.arange(0, solid.shape[axis], factor), axis)
-        return ndimage.maximum_filter(solid, size=2), cell_m * factor
+            solid = np.maximum.reduceat(solid, np.arange(0, solid.shape[axis], merged), axis)
+            solid = solid.repeat(split, axis)
+        cell_m *= merged / split
+        is_deep = ndimage.distance_transform_edt(solid) * cell_m > _DEEP_M
+        return ndimage.maximum_filter(solid, size=2).astype(np.int8) + is_deep, cell_m
 
     @cached_property
     def _panels(self) -> Floats:

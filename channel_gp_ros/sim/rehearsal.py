@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -18,7 +19,7 @@ from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.radios import RateTable
 from channel_gp_ros.planning.settings import PlanSettings
-from channel_gp_ros.planning.ways import check_free, way_through
+from channel_gp_ros.planning.ways import check_free, way_from
 from channel_gp_ros.sim.base import Base, settings_for
 from channel_gp_ros.sim.foresight import least_route_costs
 from channel_gp_ros.sim.kept_crew import KeptCrew
@@ -35,7 +36,7 @@ STAY_S = 30.0
 
 _HEARD_ABOVE_NOISE_DB = 2.0
 _SLOWEST_RATE_SNR_DB = 13.0  # where the simulated mesh's small packets begin to get through
-_ROOMY_M = 0.3  # the scout keeps this far from walls where the map allows
+_ROOMY_M, _ROOMY_DETOUR = 0.3, 1.05  # the scout keeps clear of walls unless that is far longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +110,13 @@ class Rehearsal:
     @cached_property
     def way_m(self) -> Floats:
         """The scout's way from its start beside the source, round the walls."""
-        stops_m = [self._starts_m(())[Mission.destination], *self.route_m]
-        way_through(self.occupancy, self.source_m, self.route_m)  # names the user's points
-        roomy = self.occupancy.roadmap(_ROOMY_M) if self._has_room else None
-        if roomy and roomy.reachable(stops_m[0], stops_m).all():
-            return way_through(self.occupancy, stops_m[0], stops_m, _ROOMY_M)
-        return way_through(self.occupancy, stops_m[0], stops_m)
+        start_m = self._starts_m(())[Mission.destination]
+        way_m = way_from(self.occupancy, start_m, self.route_m)
+        with suppress(InputError):
+            roomy_m = way_from(self.occupancy, start_m, self.route_m, _ROOMY_M)
+            if _lengths_m(roomy_m)[-1] <= _ROOMY_DETOUR * _lengths_m(way_m)[-1]:
+                return roomy_m
+        return way_m
 
     @property
     def length_m(self) -> float:
@@ -204,10 +206,6 @@ class Rehearsal:
     @property
     def _aimed_rates(self) -> RateTable | None:
         return self.settings.rates if self.settings.target_mbps else None
-
-    @property
-    def _has_room(self) -> bool:
-        return bool(self.occupancy.cell_clearance_m.max() >= _ROOMY_M)
 
     @property
     def _fixed_starts_m(self) -> dict[str, Point]:

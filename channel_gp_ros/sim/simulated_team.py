@@ -4,17 +4,27 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.formats.maps import read_map
+from channel_gp_ros.formats.model_file import load_model
+from channel_gp_ros.planning.ways import way_from
 from channel_gp_ros.sim.fleet import Fleet
+from channel_gp_ros.sim.map_plan import MapPlan
+from channel_gp_ros.sim.map_site import map_site
 from channel_gp_ros.sim.scenario import SITES
-from channel_gp_ros.team.fleet_settings import FleetSettings
+from channel_gp_ros.sim.site import Site
+from channel_gp_ros.team.fleet_settings import FleetSettings, SimSettings
 from channel_gp_ros.team.parameters import read_settings
 from channel_gp_ros.team.settings import TeamSettings
+
+_WHEELED_CLEARANCE_M = 0.3  # a real building has doors too narrow for the depot's 0.45 m
 
 
 class SimulatedTeam:
@@ -29,14 +39,17 @@ class SimulatedTeam:
         self.movers = [name for name in team.agents if not team.for_agent(name).position]
         """The agents that are robots rather than fixed stations."""
         starts_m = {name: _start_m(name, team, settings) for name in team.agents}
-        self.fleet = Fleet(SITES[sim.site](seed=sim.seed), starts_m, seed=sim.seed)
+        self.fleet = Fleet(_site(sim), starts_m, seed=sim.seed)
         self._routes_m: dict[str, Floats] = {}
         for name in self.movers:
             robot, own = self.fleet.robots[name], sim.for_agent(name)
             robot.speed_m_s = own.speed_m_s
             if own.route:
                 self._routes_m[name] = np.reshape(own.route, (-1, 2))
-                robot.require_clear_route(self._routes_m[name])
+                if sim.map:
+                    self._routes_m[name] = _round_the_walls(self.fleet, name, own.route)
+                else:
+                    robot.require_clear_route(self._routes_m[name])
 
     @classmethod
     def of(cls, parameters: Mapping[str, Any]) -> SimulatedTeam:
@@ -49,6 +62,24 @@ class SimulatedTeam:
         while self._routes_m:
             name, route_m = self._routes_m.popitem()
             self.fleet.robots[name].follow(route_m)
+
+
+def _site(sim: SimSettings) -> Site:
+    if not sim.map:
+        return SITES[sim.site](seed=sim.seed)
+    plan = MapPlan(read_map(Path(sim.map).expanduser()), sim.wall_loss_db, sim.seed)
+    if sim.physics != "builtin":
+        plan = replace(plan, route_clearance_m=_WHEELED_CLEARANCE_M)
+    return map_site(plan, load_model(Path(sim.model).expanduser()) if sim.model else None)
+
+
+def _round_the_walls(fleet: Fleet, name: str, route: tuple[float, ...]) -> Floats:
+    plan, start_m = fleet.site.plan, fleet.true_xy_m(name).tolist()
+    points_m = list(zip(route[::2], route[1::2], strict=True))
+    try:
+        return way_from(plan.occupancy, start_m, points_m, plan.route_clearance_m)
+    except InputError as error:
+        raise InputError(f"'{name}': {error}") from None
 
 
 def _start_m(name: str, team: TeamSettings, settings: FleetSettings) -> tuple[float, ...]:

@@ -17,6 +17,9 @@ class SimSettings(Settings):
         "`depot` is the mission's building, `open` the 50 m square of Fröhle et al. 2018.",
         choices=("depot", "open"),
     )
+    map: str = setting("", "A map_server YAML file, which takes the place of `site`.")
+    wall_loss_db: float = setting(5.0, "Mean loss of a wall of `map`.", minimum=0.0)
+    model: str = setting("", "A model file from which the channel on `map` is drawn instead.")
     seed: int = setting(0, "Draws the shadowing, fading and localisation errors.", minimum=0)
     physics: str = setting(
         "builtin",
@@ -44,6 +47,8 @@ class SimSettings(Settings):
         super().__post_init__()
         if len(self.route) % 2:
             raise InputError(f"route holds {len(self.route)} numbers: give an x and a y per point")
+        if self.model and not self.map:
+            raise InputError("model is set but map is not: give the map that it was surveyed on")
 
 
 @dataclass(frozen=True)

@@ -89,3 +89,15 @@ def test_a_map_keeps_candidates_that_are_free_reachable_and_clear_of_walls():
 def test_a_bad_setting_is_named(wrong):
     with pytest.raises(InputError, match=next(iter(wrong)).split("_")[0]):
         PlanSettings(**wrong)
+
+
+def test_the_default_grid_finds_a_corridor_between_its_rows():
+    cells = np.full((200, 400), OCCUPIED)
+    cells[:, :200] = cells[52:67] = 0
+    corridor = OccupancyMap(cells, 0.1)
+    xy_m = candidate_places(
+        Places.at([]), np.array([(5.0, 5.0)]), PlanSettings(), corridor, 30
+    ).xy_m
+    along_m = np.sort(xy_m[xy_m[:, 0] > 20, 0])
+    assert np.diff([20, *along_m, 40]).max() <= 8
+    assert corridor.clearance_m(xy_m).min() >= 0.55

@@ -162,14 +162,14 @@ def add_note(figure: Figure, text: str) -> None:
 
 
 def floor_pixels(
-    occupancy: OccupancyMap, view: tuple[slice, slice], free_alpha: int = 0
+    occupancy: OccupancyMap, view: tuple[slice, slice], palette: Sequence[Sequence[int]]
 ) -> np.ndarray:
-    """Some rows and columns of a map as RGBA, row 0 lowest."""
+    """Part of a map, row 0 lowest, in the palette's colours for unknown, free and occupied."""
     kinds = np.where(occupancy.occupied[view], np.uint8(2), occupancy.free[view].astype(np.uint8))
     step = -(-max(kinds.shape) // _MOST_FLOOR_PIXELS)
     for axis in (0, 1):  # shrink a large map without losing its thin walls
         kinds = np.maximum.reduceat(kinds, np.arange(0, kinds.shape[axis], step), axis)
-    return np.array([_UNKNOWN_RGBA, (255, 255, 255, free_alpha), _WALL_RGBA], dtype=np.uint8)[kinds]
+    return np.array(palette, dtype=np.uint8)[kinds]
 
 
 def _draw_floor(axes: Axes, occupancy: OccupancyMap, bounds_m: Bounds) -> None:
@@ -179,9 +179,8 @@ def _draw_floor(axes: Axes, occupancy: OccupancyMap, bounds_m: Bounds) -> None:
     (xmin, ymin), (xmax, ymax) = (
         occupancy.centre_of(rows, columns) + np.array([[-0.5], [0.5]]) * occupancy.resolution_m
     )
-    axes.imshow(
-        floor_pixels(occupancy, view), origin="lower", extent=(xmin, xmax, ymin, ymax), zorder=1.5
-    )
+    pixels = floor_pixels(occupancy, view, (_UNKNOWN_RGBA, (255, 255, 255, 0), _WALL_RGBA))
+    axes.imshow(pixels, origin="lower", extent=(xmin, xmax, ymin, ymax), zorder=1.5)
     # The ground beyond the map's edge is unknown too: the frame, less the map wound the other way.
     x0, y0, x1, y1 = bounds_m
     outside_m = [(x0, y0), (x1, y0), (x1, y1), (x0, y1), (x0, y0)]

@@ -23,6 +23,7 @@ from channel_gp_ros.sim.rehearsal import Flight
 from channel_gp_ros.sim.verdict import Verdict
 
 _MOST_PLAYED = 8
+_PALETTE = ((199, 205, 214, 255), (255, 255, 255, 255), (20, 24, 32, 255))
 _MARGIN_M, _MARGIN_SHARE = 4.0, 0.15
 _AGENT_SHARE = 0.016  # its radius, over the view's longer side
 
@@ -73,7 +74,7 @@ class _View:
         self.width_m, self.depth_m = (high_m - low_m).tolist()
         self._corner_m = np.array([low_m[0], high_m[1]])
         cells = np.s_[rows[0] : rows[1] + 1, columns[0] : columns[1] + 1]
-        self._pixels = floor_pixels(occupancy, cells, free_alpha=255)[::-1]
+        self._pixels = floor_pixels(occupancy, cells, _PALETTE)[::-1]
 
     def of(self, xy_m: Floats) -> Floats:
         return np.asarray(((xy_m - self._corner_m) * (1, -1)).round(2))
