@@ -25,3 +25,10 @@ class Datum:
         east, north = self._project(longitude_deg, latitude_deg)
         (xe, xn), (ye, yn) = self.rotation
         return xe * east + xn * north, ye * east + yn * north
+
+    def to_earth(self, x_m: Any, y_m: Any) -> tuple[Any, Any]:
+        """The inverse of `to_map`: latitude and longitude in degrees."""
+        (xe, xn), (ye, yn) = self.rotation
+        east, north = xe * x_m + ye * y_m, xn * x_m + yn * y_m
+        longitude_deg, latitude_deg = self._project(east, north, inverse=True)
+        return latitude_deg, longitude_deg

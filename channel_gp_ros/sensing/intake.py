@@ -12,9 +12,11 @@ import numpy as np
 
 from channel_gp_ros.arrays import Bools, Floats, Ints
 from channel_gp_ros.channel.links import Links, Readings
+from channel_gp_ros.sensing.jumps import CONFIRMATION_S
+from channel_gp_ros.sensing.placeholders import PlaceholderWatch
 from channel_gp_ros.sensing.poses import TeamPoses
 from channel_gp_ros.sensing.repeats import RepeatFilter
-from channel_gp_ros.sensing.rssi_sources import RssiTopic, rssi_topics
+from channel_gp_ros.sensing.rssi_sources import Report, RssiTopic, rssi_topics
 from channel_gp_ros.sensing.topics import CLOCK_REWIND_S, UNREADABLE, Handler, SkewWatch, Topic
 from channel_gp_ros.sensing.track import as_places
 from channel_gp_ros.team.settings import TeamSettings
@@ -25,6 +27,8 @@ _WEAKEST_DBM = -200.0
 _POSE_LATENCY_S = 0.1
 _MAX_WAITING = 100_000
 _STRANGERS_NAMED = 5
+_MOST_RADIOS = 20_000
+_FAR_FROM_THE_TEAM_M, _BEYOND_ANY_RADIO_M = 500.0, 1e6
 _ARRIVAL, _STAMP, _TX, _RX, _RSSI, _BELOW_FLOOR = _COLUMNS = range(6)
 
 
@@ -41,10 +45,12 @@ class Intake:
         *,
         placed_elsewhere: Collection[str] = (),
         receivers: Collection[str] | None = None,
+        keeps_strangers: bool = False,
     ) -> None:
         """Agents that are `placed_elsewhere` get NaN for a position, which the caller fills in.
 
-        Given `receivers`, only the readings that those agents took are taken in.
+        Given `receivers`, only the readings that those agents took are taken in. If it
+        `keeps_strangers`, an id that belongs to no agent counts as placed elsewhere.
         """
         team.require_agents()
         self.poses = TeamPoses(team, team.agents, ignored=placed_elsewhere)
@@ -54,7 +60,8 @@ class Intake:
         """How many readings were dropped, by reason."""
         self.strangers: deque[str] = deque(maxlen=_STRANGERS_NAMED)
         """The latest ids that belong to no agent."""
-        self._team = team
+        self._team, self._keeps_strangers = team, keeps_strangers
+        self._placeholders = PlaceholderWatch()
         self._sources = list(self.poses.sources.values())
         for source in self._sources:
             source.before_step_back = self._pair_early
@@ -125,7 +132,7 @@ class Intake:
             found += self._skews[index].describe(f"the readings of '{source.name}'")
             if self._is_silent(index, now_s) and not source.is_overdue(now_s):
                 found.append(f"'{source.name}' has gone silent: it sends nothing and is not heard")
-        return found
+        return found + self._placeholders.describe()
 
     def _taker(self, topic: str) -> Handler:
         return lambda message, arrival_s: self.take(topic, message, arrival_s)
@@ -133,8 +140,7 @@ class Intake:
     def _rssi_handler(self, topic: RssiTopic) -> Handler:
         read, index, active_s = topic.read, self._index, self._active_s
 
-        def handle(message: Any, arrival_s: float) -> None:
-            report = read(message)
+        def take(report: Report | None, arrival_s: float) -> None:
             if report is None:
                 self.drops["marked invalid by its source"] += 1
                 return
@@ -149,19 +155,35 @@ class Intake:
             active_s[rx], self._reports[rx] = arrival_s, True
             if not below_floor:
                 active_s[tx] = arrival_s
-            elif not self._sources[tx].is_fixed and self._is_silent(tx, arrival_s):
+            elif self._may_be_off(tx, arrival_s):
                 # It may be switched off or anywhere else, which says nothing of this link.
                 self.drops[f"'{self._names[tx]}' is silent, so not known to be out of range"] += 1
                 return
             self._queued += (arrival_s, time_s, tx, rx, float(rssi_dbm), below_floor)
 
+        def handle(message: Any, arrival_s: float) -> None:
+            for report in read(message):
+                take(report, arrival_s)
+
         return handle
 
     def _look_up(self, address: str) -> int:
         index = self._index.get(address.lower(), -1)
+        if index < 0 and self._keeps_strangers and address and len(self._names) < _MOST_RADIOS:
+            index = self._index[address] = len(self._names)
+            self._names = np.append(self._names, np.array([address], dtype=object))
+            self._skews.append(SkewWatch(self._team.max_pose_gap_s))
+            self._active_s.append(-math.inf)
+            self._reports.append(False)
+            self._elsewhere.append(True)
+            self._receives.append(True)
         if index < 0 and address[:40] not in self.strangers:
             self.strangers.append(address[:40])
         return index
+
+    def _may_be_off(self, index: int, now_s: float) -> bool:
+        is_robot = index < len(self._sources) and not self._sources[index].is_fixed
+        return is_robot and self._is_silent(index, now_s)
 
     def _is_silent(self, index: int, now_s: float) -> bool:
         source = self._sources[index]
@@ -178,8 +200,24 @@ class Intake:
         if self._unplaced:
             lacks_pose = np.isin(rows[:, (_TX, _RX)], self._unplaced).any(axis=1)
             waits |= lacks_pose & (waited_s < self._team.silence_timeout_s)
+        if doubted := self._doubted():
+            in_doubt = np.isin(rows[:, (_TX, _RX)], doubted).any(axis=1)
+            waits |= in_doubt & (waited_s < CONFIRMATION_S + 2 * self._team.max_pose_gap_s + 1)
         waits[:-_MAX_WAITING] = False
         return np.asarray(waits)
+
+    def _doubted(self) -> list[int]:
+        """The agents that have jumped, or whose first poses are far from everyone else."""
+        tracks = [source.track() for source in self._sources]
+        places = [(i, t.newest[1:3]) for i, t in enumerate(tracks) if t.newest]
+        doubted = [index for index, track in enumerate(tracks) if track.jumps.doubted]
+        for index, place_m in places:
+            if tracks[index].jumps.is_new and not self._sources[index].is_fixed:
+                apart_m = [
+                    math.dist(place_m, other_m) for other, other_m in places if other != index
+                ]
+                doubted += [index] * (min(apart_m, default=0.0) > _FAR_FROM_THE_TEAM_M)
+        return doubted
 
     def _pair_early(self) -> None:
         """Pair what is waiting, while the poses of its time are still there."""
@@ -210,11 +248,14 @@ class Intake:
 
         positions, located = self._locate(np.stack([tx, rx]), time_s)
         # A reading that found no pose has not been counted, and may come again with one.
-        keep = np.flatnonzero(self._sift(len(rows), *located))
+        is_absurd = np.hypot(*(positions[0, :, :2] - positions[1, :, :2]).T) > _BEYOND_ANY_RADIO_M
+        in_range = (~is_absurd, "the two ends are over 1,000 km apart: check their poses")
+        keep = np.flatnonzero(self._sift(len(rows), *located, in_range))
         new = self._repeats.admit(
             self._link(tx, rx)[keep], time_s[keep], rssi_dbm[keep], stamped[keep]
         )
         keep = keep[self._sift(len(keep), (new, REPEATED))]
+        self._placeholders.observe(rssi_dbm[keep][rows[keep, _BELOW_FLOOR] == 0])
         links = Links(
             as_places(positions[0, keep], self._names[tx[keep]]),
             as_places(positions[1, keep], self._names[rx[keep]]),
@@ -244,4 +285,4 @@ class Intake:
         return keep
 
     def _link(self, tx: Ints, rx: Ints) -> Ints:
-        return tx * len(self._names) + rx
+        return tx * _MOST_RADIOS + rx

@@ -28,7 +28,7 @@ def _is_a_fix(message: Any) -> bool:
     return bool(message.status.status >= 0)
 
 
-class _Motion:
+class Motion:
     """Tells from successive poses whether they come steadily, and whether the robot stands."""
 
     _SMALL_STEP = 0.04  # metres and radians: far less than any localiser waits for
@@ -80,7 +80,7 @@ class PoseSource:
         self._map_frame = self.settings.map_frame.lstrip("/")
         self._datum = Datum(*team.datum) if team.datum else None
         self._track = Track()
-        self._motion = _Motion(self.settings.pose_updates)
+        self._motion = Motion(self.settings.pose_updates)
         self._skew = SkewWatch(team.max_pose_gap_s)
         self._awaiting_tf: deque[tuple[str, Fix]] = deque(maxlen=_MAX_AWAITING_TF)
         self._pose_fault = self._tf_fault = ""

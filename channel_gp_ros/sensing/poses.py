@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Collection, Iterable
 
@@ -16,6 +17,7 @@ from channel_gp_ros.sensing.track import NO_FIX, as_places
 from channel_gp_ros.team.settings import TeamSettings
 
 _TF_TYPE = "tf2_msgs/msg/TFMessage"
+_JUMP_SHOWN_S = 60.0
 
 
 def agents_in(topic_names: Iterable[str], pose_topic: str = TeamSettings.pose_topic) -> list[str]:
@@ -75,4 +77,10 @@ class TeamPoses:
 
     def problems(self, now_s: float) -> list[str]:
         """What an operator should know of the poses."""
-        return [problem for source in self._mobile for problem in source.problems(now_s)]
+        found = [problem for source in self._mobile for problem in source.problems(now_s)]
+        return found + self.jumps(since_s=now_s - _JUMP_SHOWN_S)
+
+    def jumps(self, since_s: float = -math.inf) -> list[str]:
+        """Name the poses that were left out as corrupt, for the agents that had any lately."""
+        texts = {source.name: source.track().jumps.describe(since_s) for source in self._mobile}
+        return [f"the poses of '{name}' {text}" for name, text in texts.items() if text]

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
-from operator import attrgetter
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from channel_gp_ros.sensing.topics import stamp_s
@@ -14,8 +13,8 @@ RSSI_TYPE = "channel_gp_ros/msg/Rssi"
 Report = tuple[str, str, float, bool, float]
 """Transmitter, receiver, power in dBm, whether that is an upper bound, and stamp (0 for none)."""
 
-Reader = Callable[[Any], Report | None]
-"""Gives None for a message that says it holds no reading."""
+Reader = Callable[[Any], Sequence[Report | None]]
+"""Gives a message's reports, with None for each that says it holds no reading."""
 
 
 class RssiTopic(NamedTuple):
@@ -44,23 +43,38 @@ def rssi_topics(
                     yield RssiTopic(name, source.type, _foreign_reader(source, peer, receiver))
 
 
-def _read_rssi(message: Any) -> Report:
-    header = message.header
-    return message.tx_id, message.rx_id, message.rssi_dbm, message.below_floor, stamp_s(header)
+def _read_rssi(message: Any) -> Sequence[Report]:
+    time_s = stamp_s(message.header)
+    return ((message.tx_id, message.rx_id, message.rssi_dbm, message.below_floor, time_s),)
 
 
 def _foreign_reader(source: RssiSource, peer: str, receiver: str) -> Reader:
-    value_of = attrgetter(source.field)
-    peer_of = attrgetter(source.peer_field) if source.peer_field else lambda _: peer
-    receiver_of = attrgetter(source.receiver_field) if source.receiver_field else lambda _: receiver
+    def ends(message: Any, field: str, always: str, count: int) -> list[Any]:
+        names = _values(message, field) if field else [always]
+        return names * count if len(names) == 1 else names
 
-    def read(message: Any) -> Report | None:
-        value = float(value_of(message))
-        if value in source.invalid_values:
-            return None
-        unheard = value in source.no_link_values
-        power_dbm = source.floor_dbm if unheard else value * source.scale + source.offset_db
+    def read(message: Any) -> list[Report | None]:
+        values = list(map(float, _values(message, source.field)))
+        peers = ends(message, source.peer_field, peer, len(values))
+        receivers = ends(message, source.receiver_field, receiver, len(values))
         time_s = stamp_s(message.header) if hasattr(message, "header") else 0.0
-        return str(peer_of(message)), str(receiver_of(message)), power_dbm, unheard, time_s
+        reports: list[Report | None] = []
+        for value, tx_id, rx_id in zip(values, peers, receivers, strict=True):
+            unheard = value in source.no_link_values
+            power_dbm = source.floor_dbm if unheard else value * source.scale + source.offset_db
+            report = (str(tx_id), str(rx_id), power_dbm, unheard, time_s)
+            reports.append(None if value in source.invalid_values else report)
+        return reports
 
     return read
+
+
+def _values(message: Any, field: str) -> list[Any]:
+    """What a dotted field holds. A list on the way, as of a scan, gives a value for each item."""
+    values = [message]
+    for name in field.split("."):
+        found, values = [getattr(value, name) for value in values], []
+        for value in found:
+            is_list = hasattr(value, "__len__") and not isinstance(value, str | bytes)
+            values += list(value) if is_list else [value]
+    return values

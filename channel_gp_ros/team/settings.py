@@ -21,7 +21,9 @@ class RssiSource(Settings):
     type: str = setting(
         "", "Message type, such as `std_msgs/msg/Int32`. Empty takes the publisher's."
     )
-    field: str = setting("", "Field that holds the signal strength; dots reach into nested fields.")
+    field: str = setting(
+        "", "Field that holds the signal strength; dots reach into nested fields and lists."
+    )
     scale: float = setting(1.0, "The power in dBm is the field times `scale`, plus `offset_db`.")
     offset_db: float = setting(0.0, "Added to the scaled field.")
     invalid_values: tuple[float, ...] = setting((), "Values of the field that carry no reading.")
