@@ -30,6 +30,7 @@ setup(
         "numpy>=1.21",
         "Pillow",
         "pyproj",
+        "python-calamine",
         "PyYAML",
         "rosbags>=0.11",
         "scipy>=1.8",

@@ -8,6 +8,7 @@ import click
 NAMES = (
     "accuracy",
     "splits",
+    "stations",
     "fit_speed",
     "plan_speed",
     "chain_rates",

@@ -14,7 +14,7 @@ THIRD_PARTY -= {NAME, *sys.stdlib_module_names}
 ROS_PACKAGES = {name for name in THIRD_PARTY if ROS_MODULE.match(name) or "_interfaces" in name}
 
 # rosdep has no apt package for these, so the nodes must run without them.
-PIP_ONLY = {"rosbags", "lz4", "backports", "compression", "threadpoolctl"}
+PIP_ONLY = {"rosbags", "lz4", "backports", "compression", "threadpoolctl", "python_calamine"}
 PIP_NAMES = {"PIL": "pillow", "yaml": "pyyaml", "mpl_toolkits": "matplotlib"}
 
 
@@ -24,7 +24,8 @@ def test_package_xml_names_all_that_the_code_imports():
 
 
 def test_setup_py_names_all_that_the_library_imports():
-    required = set(re.findall(r'^ +"(\w+)', (ROOT / "setup.py").read_text().lower(), re.M))
+    setup = (ROOT / "setup.py").read_text().lower().replace("-", "_")
+    required = set(re.findall(r'^ +"(\w+)', setup, re.M))
     imported = {PIP_NAMES.get(name, name) for name in THIRD_PARTY - ROS_PACKAGES - {"compression"}}
     assert imported - required == set()
 

@@ -24,7 +24,7 @@ _NOT_CSV_SUFFIXES = (*kinds.SUFFIXES, ".xlsx", ".xls", ".ods", ".gz")
 @json_option
 def convert(data: tuple[Path, ...], output: Path, data_options: DataOptions, as_json: bool) -> None:
     """Turn bags and tables into one campaign CSV."""
-    check_outputs([output], inputs=[*data, data_options.team_file])
+    check_outputs([output], inputs=[*data, *data_options.files])
     if output.name.lower().endswith(_NOT_CSV_SUFFIXES):
         raise InputError(f"{output}: convert writes only plain CSV: end the name in .csv")
     remarks = Remarks()

@@ -55,7 +55,7 @@ def plan_doubts(plan: Plan, info: ModelInfo, occupancy: OccupancyMap | None) -> 
     if len(ends_m) > 1 and np.ptp(ends_m, axis=0).max() < _DEGREES_ACROSS_A_SITE:
         doubts.append(
             "The source and the destination almost coincide. If they are latitude and longitude, "
-            "give them as metres east and north of the survey's --datum."
+            "fit the model with a --datum near them."
         )
     if plan.snr_db.min(initial=0) < 0 and plan.settings.rates is None:
         doubts.append(

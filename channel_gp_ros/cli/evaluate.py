@@ -23,7 +23,7 @@ def evaluate(
     """Score MODEL on TEST: campaign tables or bags that it was not fitted on."""
     model = load_model(model_file)
     with progress_bar() as progress:
-        campaign = load_campaign(test, data_options, progress)
+        campaign = load_campaign(test, data_options, progress, model.info)
         scores = evaluation.evaluate(model, campaign.readings, progress)
 
     if as_json:

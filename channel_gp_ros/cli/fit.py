@@ -1,6 +1,8 @@
 """`channel-gp fit`: from tables or bags to a model file."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,6 +11,7 @@ from channel_gp_ros.channel.model import ModelInfo
 from channel_gp_ros.cli.console import json_option, print_json, print_table, progress_bar, warn
 from channel_gp_ros.cli.data_options import data_options, load_campaign
 from channel_gp_ros.cli.doubts import fit_doubts
+from channel_gp_ros.cli.geography import to_degrees
 from channel_gp_ros.cli.map_file import load_map, map_files
 from channel_gp_ros.cli.model_options import Recipe, model_options
 from channel_gp_ros.cli.outputs import check_not_data, check_outputs
@@ -46,7 +49,7 @@ def fit(
     """
     if not data and recipe.settings.prior is None:
         raise click.UsageError("Give DATA to learn from, or --prior for a model without a survey.")
-    check_outputs([output], inputs=[*data, *map_files(map_file), data_options.team_file])
+    check_outputs([output], inputs=[*data, *map_files(map_file), *data_options.files])
     check_not_data(output)
     occupancy = load_map(map_file)
     recipe = recipe.with_walls_of(occupancy)
@@ -54,9 +57,12 @@ def fit(
         campaign = (
             load_campaign(data, data_options, progress)
             if data
-            else Campaign(Readings.concatenate([]), Remarks())
+            else Campaign(
+                Readings.concatenate([]), Remarks(), tuple(data_options.table.datum or ()) or None
+            )
         )
         model = recipe.fit(campaign.readings, progress, data)
+    model.info = replace(model.info, datum=campaign.datum, stations=campaign.stations)
     save_model(model, output)
 
     doubts = fit_doubts(model.info, campaign.readings, occupancy)
@@ -66,6 +72,23 @@ def fit(
         print_json(_as_json(model.info, campaign, doubts))
     else:
         print_table([*_as_rows(model.info), ("model", output)])
+        if stations := _located(campaign):
+            click.echo()
+            print_table([tuple(stations[0]), *map(_station_row, stations)])
+
+
+def _located(campaign: Campaign) -> list[dict[str, Any]]:
+    places = campaign.located
+    columns = {"id": places.radio_id, "x": places.xy_m[:, 0], "y": places.xy_m[:, 1]}
+    columns["std_m"] = places.std_m
+    if campaign.datum:
+        columns["lat"], columns["lon"] = to_degrees(places.xy_m, campaign.datum).T
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _station_row(station: dict[str, Any]) -> list[str]:
+    formats = {"id": "", "lat": ".7f", "lon": ".7f"}
+    return [format(value, formats.get(name, ".2f")) for name, value in station.items()]
 
 
 def _as_json(info: ModelInfo, campaign: Campaign, doubts: list[str]) -> dict[str, object]:
@@ -75,6 +98,8 @@ def _as_json(info: ModelInfo, campaign: Campaign, doubts: list[str]) -> dict[str
         "readings": info.reading_count,
         **vars(info.parameters),
         "radio_offsets_db": {name: {"tx": tx, "rx": rx} for name, (tx, rx) in offsets_db.items()},
+        "datum": info.datum,
+        "stations": _located(campaign),
         "skipped": campaign.skipped,
         "warnings": [*campaign.warnings, *doubts],
     }

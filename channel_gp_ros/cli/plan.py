@@ -8,7 +8,7 @@ import numpy as np
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.channel.model import ChannelModel
-from channel_gp_ros.cli import plan_text, values
+from channel_gp_ros.cli import geography, plan_text, values
 from channel_gp_ros.cli.console import json_option, print_json, print_table, progress_bar, warn
 from channel_gp_ros.cli.doubts import plan_doubts
 from channel_gp_ros.cli.map_file import load_map
@@ -37,6 +37,7 @@ from channel_gp_ros.progress import Progress
 )
 @click.option("--area", type=values.BOUNDS, help="In place of --destination: cover this rectangle.")
 @click.option("--plot", type=values.OUTPUT_FILE, help="Draw the plan to a .png, .svg or .pdf file.")
+@click.option("--geojson", type=values.OUTPUT_FILE, help="Write the plan for a GIS or web map.")
 @json_option
 def plan(
     model_file: Path,
@@ -44,21 +45,25 @@ def plan(
     route: tuple[tuple[float, ...], ...],
     area: Bounds | None,
     plot: Path | None,
+    geojson: Path | None,
     as_json: bool,
 ) -> None:
     """Place --relays relays between --source and --destination.
 
     With --route or --area, place the fewest radios that keep all of it in reach of the source.
     If no plan reaches the target, the best one is still printed, and the exit status is 1.
+    If MODEL has a datum, places may be LAT,LON.
     """
     if route or area:
         _check_covering(request)
     else:
         request.check(required=True)
-    check_outputs([plot], inputs=[model_file, *request.files])
+    check_outputs([plot, geojson], inputs=[model_file, *request.files])
     if plot:
         picture_format(plot)
     model, occupancy = load_model(model_file), load_map(request.map_file)
+    datum = geography.required_datum(model.info, "--geojson") if geojson else model.info.datum
+    request, route, area = geography.in_metres(request, datum, route, area)
     with progress_bar() as progress:
         covering = None
         if route or area:
@@ -70,12 +75,13 @@ def plan(
 
     for doubt in plan_doubts(best, model.info, occupancy):
         warn(doubt)
+    result = plan_text.coverage_as_json(covering) if covering else plan_text.plan_as_json(best)
+    if geojson and datum:
+        geography.write_geojson(best, datum, geojson)
     if as_json:
-        print_json(
-            plan_text.coverage_as_json(covering) if covering else plan_text.plan_as_json(best)
-        )
+        print_json(result | geography.plan_in_degrees(best, datum))
     else:
-        _print(best, covering)
+        _print(best, covering, datum)
     if shortfall := (covering or best).shortfall:
         raise InputError(shortfall)
 
@@ -130,8 +136,9 @@ def _cover(
     )
 
 
-def _print(best: Plan, covering: coverage.Coverage | None) -> None:
-    for table in (plan_text.place_rows(best), plan_text.link_rows(best)):
+def _print(best: Plan, covering: coverage.Coverage | None, datum: tuple[float, ...] | None) -> None:
+    places = geography.with_degrees(plan_text.place_rows(best), best.places, datum)
+    for table in (places, plan_text.link_rows(best)):
         if len(table) > 1:
             print_table(table)
             click.echo()

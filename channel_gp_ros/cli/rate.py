@@ -54,8 +54,8 @@ def rate(
     """
     model, truth = load_model(model_file), None
     if has_rssi(path_file, data_options.table):
-        truth = load_campaign([path_file], data_options).readings
-    links = load_links(path_file, data_options) if truth is None else truth.links
+        truth = load_campaign([path_file], data_options, site=model.info).readings
+    links = load_links(path_file, data_options, model.info) if truth is None else truth.links
     with progress_bar() as progress:
         prediction = predict_with_progress(model, links, progress)
 

@@ -8,6 +8,7 @@ import click
 from channel_gp_ros.channel.methods import DEFAULT_METHOD
 from channel_gp_ros.cli.console import json_option, one_line, print_json, progress_bar, warn
 from channel_gp_ros.cli.data_options import data_options, load_campaign
+from channel_gp_ros.cli.geography import in_metres
 from channel_gp_ros.cli.map_file import load_map
 from channel_gp_ros.cli.model_options import Recipe, model_options
 from channel_gp_ros.cli.outputs import check_not_data, check_output_folder, check_outputs
@@ -64,7 +65,7 @@ def report(
     to the maps. --map is drawn over them, and the loss of its walls is learnt.
     """
     request.check(required=False)
-    inputs = [*data, test, *request.files, data_options.team_file]
+    inputs = [*data, test, *request.files, *data_options.files]
     _check_files([output], export, inputs)
     check_not_data(output)
     if test and any(test.resolve() == path.resolve() for path in data):
@@ -75,7 +76,8 @@ def report(
 
     with progress_bar() as progress:
         campaign = load_campaign(data, data_options, progress)
-        unseen = load_campaign([test], data_options, progress).readings if test else None
+        unseen = load_campaign([test], data_options, progress, campaign).readings if test else None
+        request = in_metres(request, campaign.datum)[0]
         inquiry = Inquiry(data, campaign, recipe, request, occupancy, origins, unseen)
         if export:
             _check_files([output, *_export_paths(inquiry, export)], export, inputs)

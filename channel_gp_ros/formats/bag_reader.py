@@ -1,11 +1,12 @@
 """Readings from a bag, paired with poses by the code that the live learner runs."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 from rosbags.serde import SerdeError
 
 from channel_gp_ros.channel.links import Readings
@@ -28,20 +29,27 @@ _MESSAGES_PER_BATCH = 3000  # fewer than the poses that a track remembers
 
 
 def read_bag(
-    path: Path, team_file: Path | None, remarks: Remarks, progress: Progress = no_progress
+    path: Path,
+    team_file: Path | None,
+    remarks: Remarks,
+    progress: Progress = no_progress,
+    with_pose_files: Collection[str] = (),
 ) -> Iterator[Readings]:
-    """Stream the readings of a bag file or folder. Topics of no use are never decoded."""
+    """Stream the readings of a bag file or folder. Topics of no use are never decoded.
+
+    A radio that the bag does not place has NaN for a position, as do those `with_pose_files`.
+    """
     team = TeamSettings() if team_file is None else read_team(team_file, remarks)
     own = Remarks()
     with TemporaryDirectory(prefix="channel-gp-") as scratch:
         recording = Recording(path, Path(scratch), own)
-        intake, topics = _intake_for(recording, team)
+        intake, topics = _intake_for(recording, team, with_pose_files, own)
         player = _Player(recording, intake, topics, [team_file.parent] if team_file else [])
         count = 0
         for readings in player.readings(progress):
             count += len(readings)
             if len(readings):
-                yield readings
+                yield _with_heights(readings, team)
     player.report(own)
     if not count:
         causes = "; ".join(line.removeprefix(f"{path}: ") for line in own.lines())
@@ -49,13 +57,40 @@ def read_bag(
     remarks.include(own)
 
 
-def _intake_for(recording: Recording, team: TeamSettings) -> tuple[Intake, dict[Channel, Topic]]:
+def _with_heights(readings: Readings, team: TeamSettings) -> Readings:
+    """Of an end without a position, only the antenna's height is known."""
+    for end in (readings.links.tx, readings.links.rx):
+        if (unknown := np.isnan(end.z_m)).any():
+            names = end.radio_id[unknown].tolist()
+            height_m = {name: team.for_agent(name).antenna_height_m for name in set(names)}
+            end.z_m[unknown], end.cov_m2[unknown] = [height_m[name] for name in names], 0.0
+    return readings
+
+
+def _intake_for(
+    recording: Recording, team: TeamSettings, with_pose_files: Collection[str], remarks: Remarks
+) -> tuple[Intake, dict[Channel, Topic]]:
     """Set up pairing, and match the topics that it wants to the bag's channels."""
     names = [absolute(channel.topic) for channel in recording.counts]
-    agents = team.agents or tuple(agents_in(names, absolute(team.pose_topic)))
+    agents = team.agents or (*agents_in(names, absolute(team.pose_topic)), *with_pose_files)
     if not agents:
         raise _topics_not_found(recording, f"no poses on {team.pose_topic}")
-    intake = Intake(replace(team, agents=agents))
+    team = replace(team, agents=tuple(dict.fromkeys(agents)))
+    poseless = {
+        name: settings.pose_topic
+        for name in team.agents
+        if not (settings := team.for_agent(name)).position
+        and name not in with_pose_files
+        and absolute(settings.pose_topic) not in names
+    }
+    has_poses = any(absolute(team.for_agent(name).pose_topic) in names for name in team.agents)
+    if not (has_poses or with_pose_files):
+        poseless = {}  # so that the lack of poses is reported below
+    for name, topic in poseless.items():
+        remarks.warn(
+            f"{recording.path}: no pose from '{name}' on {topic}: check pose_topic if it moves"
+        )
+    intake = Intake(team, placed_elsewhere={*poseless, *with_pose_files}, keeps_strangers=True)
     wanted = {absolute(topic.name): topic for topic in intake.topics()}
     topics = {
         channel: wanted[name]
@@ -133,6 +168,7 @@ class _Player:
         for reason, count in self._intake.drops.items():
             remarks.skip(reason, count, f"in {path}")
         problems = self._intake.problems(self._end_s)
+        problems += self._intake.poses.jumps()
         problems += [
             f"{count:,} of the messages on {name} are damaged, or not of their stated type"
             for name, count in self._undecoded.items()

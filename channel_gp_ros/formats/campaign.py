@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
+from channel_gp_ros.arrays import Bools, Floats, Ints
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.formats.projection import Projection
+from channel_gp_ros.formats.radios import NOT_KEPT, folded, listed, matching, radios_of
 from channel_gp_ros.formats.remarks import Remarks
 from channel_gp_ros.formats.tables.headings import ENDS, Vocabulary
+from channel_gp_ros.formats.tables.heights import on_one_level
 from channel_gp_ros.formats.tables.layout import Layout, find_layout
+from channel_gp_ros.formats.tables.opening import open_table
 from channel_gp_ros.formats.tables.options import TableOptions
-from channel_gp_ros.formats.tables.parsing import TableParser
-from channel_gp_ros.formats.tables.plausibility import plausible_powers, refuse_degrees
-from channel_gp_ros.formats.tables.rows import Table
-from channel_gp_ros.formats.text import read_lines
+from channel_gp_ros.formats.tables.parsing import Manner, TableParser
+from channel_gp_ros.formats.tables.plausibility import (
+    corrupt_positions,
+    plausible_powers,
+    refuse_degrees,
+)
+from channel_gp_ros.formats.whereabouts import Whereabouts, is_placed
 from channel_gp_ros.progress import Progress, no_progress
 
 __all__ = ["Campaign", "TableOptions", "has_rssi", "read_batches", "read_campaign", "read_links"]
@@ -30,6 +40,15 @@ class Campaign:
     readings: Readings
     remarks: Remarks
 
+    datum: tuple[float, ...] | None = None
+    """Latitude and longitude of the origin, if any is known."""
+
+    stations: Places = field(default_factory=lambda: Places.at([]))
+    """The radios that were placed by name, from a list or by locating them."""
+
+    located: Places = field(default_factory=lambda: Places.at([]))
+    """Those of the stations whose places were worked out from these readings."""
+
     @property
     def skipped(self) -> Mapping[str, int]:
         """Number of readings left out, by reason, the commonest first."""
@@ -42,19 +61,35 @@ class Campaign:
 
 
 def read_campaign(
-    path: Path | str, options: TableOptions = _PLAIN, progress: Progress = no_progress
+    path: Path | str,
+    options: TableOptions = _PLAIN,
+    progress: Progress = no_progress,
+    site: Whereabouts | None = None,
 ) -> Campaign:
-    """Read a table of at least one good reading. Bad rows are skipped and counted."""
+    """Read a table of at least one good reading. Bad rows are skipped and counted.
+
+    With a `site`, radios need no position. Where it has none for them either, theirs is NaN.
+    """
     path, remarks = Path(path), Remarks()
-    table, layout = _open(path, options, remarks, progress, with_rssi=True)
-    parser = TableParser(table, layout, options, remarks, strict=False)
-    readings = Readings.concatenate(list(parser.readings()))
-    if len(readings) and not options.rssi_is_vouched_for:
-        readings = plausible_powers(readings, path, remarks)
+    parser = _open(path, options, site, remarks, progress, with_rssi=True)
+    batches = list(parser.readings())
+    readings = Readings.concatenate([batch for batch, _ in batches])
     if not len(readings):
         raise _nothing_usable(path, remarks)
-    refuse_degrees(_ends_without_unit(readings.links, layout, options), path)
-    return Campaign(readings, remarks)
+    links, keep = _placed(readings.links, readings.time_s, parser, site, path, remarks)
+    readings = replace(readings, links=links)
+    possible, placeholders = plausible_powers(readings, options, path, remarks)
+    if not possible.any():
+        raise _nothing_usable(path, remarks)
+    keep &= possible
+    lines = np.concatenate([lines for _, lines in batches])
+    keep &= ~_lost_fixes(links, keep, lines, path, remarks)
+    if not options.keep_strays:
+        # A placeholder is no evidence of where the robot was.
+        judged = keep & ~np.isin(readings.rssi_dbm, placeholders)
+        some = readings if judged.all() else readings[judged]
+        keep[judged] = ~corrupt_positions(some, path, remarks, lines[judged])
+    return Campaign(readings if keep.all() else readings[keep], remarks)
 
 
 def read_batches(
@@ -62,46 +97,141 @@ def read_batches(
 ) -> Iterator[Readings]:
     """Stream a table in bounded memory, without the checks that need all of it."""
     remarks = Remarks() if remarks is None else remarks
-    table, layout = _open(Path(path), options, remarks, no_progress, with_rssi=True)
-    parser = TableParser(table, layout, options, remarks, strict=False)
-    return filter(len, parser.readings())
+    parser = _open(Path(path), options, None, remarks, no_progress, with_rssi=True)
+    return (readings for readings, _ in parser.readings() if len(readings))
 
 
 def read_links(
-    path: Path | str, options: TableOptions = _PLAIN, remarks: Remarks | None = None
+    path: Path | str,
+    options: TableOptions = _PLAIN,
+    remarks: Remarks | None = None,
+    site: Whereabouts | None = None,
 ) -> Links:
     """Read one link per row. Answers must line up with the rows, so a bad row is an error."""
     path, remarks = Path(path), Remarks() if remarks is None else remarks
     options = replace(options, access_points={})
-    table, layout = _open(path, options, remarks, no_progress, with_rssi=False)
-    parser = TableParser(table, layout, options, remarks, strict=True)
-    links = Links.concatenate(list(parser.links()))
+    parser = _open(path, options, site, remarks, no_progress, with_rssi=False)
+    links = Links.concatenate([batch for batch, _, _ in parser.links()])
     if not len(links):
         raise _nothing_usable(path, remarks)
-    refuse_degrees(_ends_without_unit(links, layout, options), path)
+    links, _ = _placed(links, np.zeros(len(links)), parser, site, path, remarks)
+    if not is_placed(links).all():
+        raise InputError(
+            f"{path}: gives no position for {listed(unplaced_radios(links))}, and the model knows "
+            "of none: add their x and y, or --stations"
+        )
     return links
 
 
 def has_rssi(path: Path | str, options: TableOptions = _PLAIN) -> bool:
     """Tell from its header whether a table holds readings, or only links."""
     vocabulary = Vocabulary(options)
-    lines = read_lines(Path(path), Remarks(), options.encoding)
-    headings = Table(Path(path), lines, vocabulary.count_headings).headings
-    return bool(options.access_points or vocabulary.find("rssi_dbm", headings))
+    headings = open_table(Path(path), options, vocabulary, Remarks()).headings
+    return bool(options.access_points) or "rssi_dbm" in vocabulary.match(headings)
+
+
+def unplaced_radios(links: Links) -> set[str]:
+    """The names of the ends whose position is NaN."""
+    return {n for end in (links.tx, links.rx) for n in end.radio_id[np.isnan(end.xy_m[:, 0])]}
 
 
 def _open(
-    path: Path, options: TableOptions, remarks: Remarks, progress: Progress, *, with_rssi: bool
-) -> tuple[Table, Layout]:
-    lines = read_lines(path, remarks, options.encoding, progress)
-    table = Table(path, lines, Vocabulary(options).count_headings)
+    path: Path,
+    options: TableOptions,
+    site: Whereabouts | None,
+    remarks: Remarks,
+    progress: Progress,
+    *,
+    with_rssi: bool,
+) -> TableParser:
+    table = open_table(path, options, Vocabulary(options), remarks, progress)
+    if with_rssi:
+        options = _with_access_points(options, table.headings, site)
+    has_poses = bool(site and site.poses)
+    # One end can be located from the other, but both only from a list or from poses.
+    open_ends = 0 if site is None else 2 if has_poses or len(site.stations) else int(with_rssi)
     try:
-        layout = find_layout(table.headings, options, with_rssi=with_rssi)
+        layout = find_layout(
+            table.headings,
+            options,
+            Vocabulary(options),
+            with_rssi=with_rssi,
+            open_ends=open_ends,
+            has_poses=has_poses,
+        )
     except InputError as error:
-        raise InputError(f"{path}, line {table.header_line}: {error}") from None
+        raise InputError(f"{path}, line {max(table.header_line, 1)}: {error}") from None
     for warning in layout.warnings:
         remarks.warn(f"{path}: {warning}")
-    return table, layout
+    manner = Manner(
+        site.projection if site else Projection(options.datum),
+        strict=not with_rssi,
+        needs_times=has_poses,
+        may_be_blank=open_ends > 0,
+        is_geographic=bool(site and site.is_geographic),
+    )
+    return TableParser(table, layout, options, remarks, manner)
+
+
+def _with_access_points(
+    options: TableOptions, headings: Sequence[str], site: Whereabouts | None
+) -> TableOptions:
+    """Take the columns that stations head for access points, and keep those that are wanted."""
+    points = dict(options.access_points)
+    if site and not points and options.tx_position is None:
+        stations = set(map(folded, site.stations.radio_id))
+        if "rssi_dbm" not in Vocabulary(options).match(headings):
+            points = {heading: () for heading in headings if folded(heading) in stations}
+    if points and options.keep_radios:
+        wanted = matching(np.array(list(points), dtype=object), options.keep_radios)
+        points = {name: points[name] for name, keep in zip(points, wanted, strict=True) if keep}
+        if not points:
+            raise InputError(f"{NOT_KEPT}: give it the heading of an access point")
+    return replace(options, access_points=points)
+
+
+def _placed(
+    links: Links,
+    time_s: Floats,
+    parser: TableParser,
+    site: Whereabouts | None,
+    path: Path,
+    remarks: Remarks,
+) -> tuple[Links, Bools]:
+    """The links with all that is known of their places, and which found the poses they need."""
+    layout, options = parser.layout, parser.options
+    refuse_degrees(_ends_without_unit(links, layout, options), path)
+    fixed = {"tx": options.tx_position, "rx": options.rx_position}
+    for end in (end for end in ENDS if fixed[end] is not None and f"{end}_id" in layout.columns):
+        if len(names := radios_of(Links(*[getattr(links, end)] * 2))) > 1:
+            remarks.warn(
+                f"{path}: --{end}-position puts {listed(names)} in one place: if they stand apart, "
+                "pick one with --keep-radio, or give --stations instead"
+            )
+    has_poses, altitudes = np.ones(len(links), dtype=bool), set[str]()
+    if site is not None:
+        links, has_poses, altitudes = site.fill(links, time_s, path, remarks)
+    altitudes |= {column.name[:2] for column in layout.columns.values() if column.is_altitude}
+    stated = {end for end, place in fixed.items() if place is not None and len(place) == 3}
+    return on_one_level(links, altitudes, stated, path, remarks), has_poses
+
+
+def _lost_fixes(links: Links, among: Bools, lines: Ints, path: Path, remarks: Remarks) -> Bools:
+    """Rows with a blank position, of a radio that has one in other rows and so is no station."""
+    lost = np.zeros(len(links), dtype=bool)
+    if not is_placed(links).all():
+        ends = {"tx": links.tx, "rx": links.rx}
+        seen = {n for end in ends.values() for n in end.radio_id[np.isfinite(end.xy_m[:, 0])]} - {
+            ""
+        }
+        for name, end in ends.items():
+            bad = among & ~lost & np.isnan(end.xy_m[:, 0])
+            bad[bad] = [radio in seen for radio in end.radio_id[bad]]
+            if bad.any():
+                where = f"first at {path}, line {lines[bad][0]}"
+                remarks.skip(f"{name}_x is not a number", int(bad.sum()), where)
+            lost |= bad
+    return lost
 
 
 def _ends_without_unit(links: Links, layout: Layout, options: TableOptions) -> list[Places]:

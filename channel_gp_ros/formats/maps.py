@@ -1,8 +1,10 @@
 """Floor plans in map_server's format: a YAML file that describes an image."""
 
+import difflib
 import math
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -11,6 +13,7 @@ from PIL import Image
 from channel_gp_ros.arrays import Bools, Floats, Ints
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.remarks import Remarks, quoted
+from channel_gp_ros.formats.tables.numbers import parse_number
 from channel_gp_ros.formats.yaml_file import Entry, read_entries
 from channel_gp_ros.planning.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
 
@@ -43,24 +46,27 @@ def map_image_path(path: Path | str) -> Path:
 def _map_entries(path: Path, remarks: Remarks) -> dict[str, Entry]:
     if path.suffix.lower() in (".pgm", ".png", ".bmp"):
         raise InputError(f"{path}: is only the map's image: give the YAML file that describes it")
-    entries = {}
-    for entry in read_entries(path, remarks):
-        name = ".".join(entry.keys)
-        if name not in _KEYS:
-            raise entry.unknown(name, _KEYS)
-        entries[name] = entry
+    entries = {".".join(entry.keys): entry for entry in read_entries(path, remarks, only=_KEYS)}
+    absent = [name for name in _KEYS if name not in entries]
+    for name in [name for name in entries if name not in _KEYS]:
+        if difflib.get_close_matches(name.lower(), absent, cutoff=0.85):  # it would change the map
+            raise entries[name].unknown(name, absent)
+        remarks.warn(
+            f"{entries.pop(name).where}: {quoted(name)} is no key of a map, and is ignored"
+        )
     if lacking := [name for name in _REQUIRED_KEYS if name not in entries]:
         raise InputError(f"{path}: has no {', '.join(lacking)}: add what map_server needs")
     return entries
 
 
 def _origin_m(entry: Entry, remarks: Remarks) -> list[float]:
-    origin = entry.numbers()
-    if len(origin) != 3 or not all(map(math.isfinite, origin)):
-        raise entry.error("origin is not three finite numbers: write [x, y, yaw]")
-    if origin[2]:
+    texts = entry.texts()
+    origin = replace(entry, value=texts[:2]).numbers()
+    if len(texts) not in (2, 3) or not all(map(math.isfinite, origin)):
+        raise entry.error("origin is not three numbers with a finite x and y: write [x, y, yaw]")
+    if any(map(parse_number, texts[2:])):
         remarks.warn(f"{entry.where}: the origin's yaw is ignored, as Nav2 ignores it")
-    return origin[:2]
+    return origin
 
 
 def _image_path(entry: Entry, folder: Path) -> Path:

@@ -6,13 +6,19 @@ import io
 import re
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.remarks import Remarks
 from channel_gp_ros.progress import Progress, no_progress
 
+MAX_LINE_CHARACTERS = 1_000_000
+WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
 _CHARACTERS_PER_BLOCK = 1 << 20
+_MOST_PADDING_LINES = 64  # of the longest length
+_GZIP_DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile)
 _UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
 _CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19]")
 
@@ -26,7 +32,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_lines(
@@ -40,27 +45,61 @@ def read_lines(
     try:
         with path.open("rb") as file, _decoded(file, path, encoding) as text:
             size = path.stat().st_size if file.seekable() else 0
-            while lines := text.readlines(_CHARACTERS_PER_BLOCK):
+            for lines in _blocks(text, path, remarks):
                 yield from _cleaned(lines, path, remarks)
                 if size:
                     progress(f"reading {path.name}", min(1.0, file.tell() / size))
     except UnicodeError as error:
         codec = getattr(error, "encoding", encoding)
         raise InputError(f"{path}: is not valid {codec} text: save it again as UTF-8") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile):
+    except _GZIP_DAMAGE:
         raise InputError(f"{path}: the gzip data is damaged: unpack what is left of it") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}: check the path") from None
 
 
+def _blocks(text: io.TextIOWrapper, path: Path, remarks: Remarks) -> Iterator[list[str]]:
+    block, size, number = [], 0, 0
+    try:
+        for number, line in enumerate(iter(partial(text.readline, MAX_LINE_CHARACTERS), ""), 1):
+            if (length := len(line)) == MAX_LINE_CHARACTERS:
+                line = _without_padding(line, text, f"{path}, line {number}")
+            block.append(line)
+            if (size := size + length) >= _CHARACTERS_PER_BLOCK:
+                yield block
+                block, size = [], 0
+    except EOFError:  # a logger that lost its power; other damage may have spoilt earlier lines
+        if number < 3:
+            raise
+        remarks.warn(f"{path}: the gzip data is cut short after line {number:,}")
+    yield block
+
+
+def _without_padding(start: str, text: io.TextIOWrapper, where: str) -> str:
+    """Finish a line that is only so long because a power cut filled it with zeros."""
+    line, piece = "", start
+    for _ in range(_MOST_PADDING_LINES):
+        line += piece.replace("\0", "")
+        if len(line) >= MAX_LINE_CHARACTERS and not piece.endswith("\n"):
+            break
+        if not piece or piece.endswith("\n"):
+            return line
+        piece = text.readline(MAX_LINE_CHARACTERS)
+    raise InputError(
+        f"{where}: is longer than the limit of {MAX_LINE_CHARACTERS:,} characters: "
+        "check that it is the file you meant, or remove that line"
+    )
+
+
 def _decoded(file: io.BufferedReader, path: Path, encoding: str | None) -> io.TextIOWrapper:
     stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-    start = stream.peek(256)[:256]
-    if start.startswith(_WORKBOOK_SIGNATURES):
+    start = stream.peek(4096)[:4096]
+    if start.startswith(WORKBOOK_SIGNATURES):
         raise InputError(f"{path}: is a workbook or an archive, not text: save the sheet as CSV")
-    encoding = _marked_encoding(start) or encoding or _unmarked_encoding(start)
+    encoding = _marked_encoding(start) or encoding or _unmarked_encoding(start[:256])
     try:
-        if _CONTROL_CHARACTER.search(start.decode(encoding, errors="ignore")):
+        lines = start.decode(encoding, errors="replace").split("\n")
+        if 2 * sum(map(len, filter(_CONTROL_CHARACTER.search, lines))) > sum(map(len, lines)):
             raise InputError(f"{path}: is not a text file: check that it is the file you meant")
         errors = "surrogateescape" if encoding == "utf-8" else "strict"
         return io.TextIOWrapper(stream, encoding=encoding, errors=errors)

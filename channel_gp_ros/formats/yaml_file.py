@@ -5,7 +5,7 @@ YAML's own guesses are never used: they make `007` seven, `no` false and `5e-2` 
 
 import difflib
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -74,16 +74,20 @@ class Entry:
         return number
 
 
-def read_entries(path: Path, remarks: Remarks) -> list[Entry]:
-    """Read the values of a file of nested keys. Nothing in it is ever constructed or run."""
+def read_entries(path: Path, remarks: Remarks, only: Collection[str] | None = None) -> list[Entry]:
+    """Read the values of a file of nested keys. Nothing in it is ever constructed or run.
+
+    Top keys other than `only` get an empty value, whatever they hold.
+    """
     text = "".join(read_lines(path, remarks)).replace("\u00a0", " ")
     try:
         documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]
         if len(documents) != 1 or not isinstance(documents[0], yaml.MappingNode):
             raise InputError(f"{path}: is not one YAML document of 'key: value' lines: correct it")
         entries: dict[tuple[str, ...], Entry] = {}
-        for entry in _entries(documents[0], (), path):
-            if entries.setdefault(entry.keys, entry) is not entry:
+        for entry in _entries(documents[0], (), path, only):
+            is_wanted = only is None or entry.keys[0] in only
+            if entries.setdefault(entry.keys, entry) is not entry and is_wanted:
                 raise entry.error(f"{entry.keys[-1]} is given twice: keep one")
             if len(entries) > _MOST_KEYS:
                 raise entry.error("the file holds too many keys: check its aliases")
@@ -94,9 +98,17 @@ def read_entries(path: Path, remarks: Remarks) -> list[Entry]:
     return list(entries.values())
 
 
-def _entries(mapping: yaml.MappingNode, above: tuple[str, ...], path: Path) -> Iterator[Entry]:
+def _entries(
+    mapping: yaml.MappingNode,
+    above: tuple[str, ...],
+    path: Path,
+    only: Collection[str] | None = None,
+) -> Iterator[Entry]:
     for key, node in mapping.value:
         where = f"{path}, line {key.start_mark.line + 1}"
+        if only is not None and isinstance(key.value, str) and key.value.strip() not in only:
+            yield Entry((key.value.strip(),), "", where)
+            continue
         items = node.value if isinstance(node, yaml.SequenceNode) else []
         if not all(isinstance(item, yaml.ScalarNode) for item in (key, *items)):
             raise InputError(f"{where}: a list may hold only plain values: flatten it")

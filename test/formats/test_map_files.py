@@ -90,7 +90,7 @@ def test_yaml_as_people_save_it(floor, text):
         ("floor.png", "/home/robot/floor.png", "write 'image: floor.png'"),
         ("floor.png", "floor.yaml", "damaged or no image"),
         ("floor.png", "!!python/object/apply:os.getcwd []", "image is a list"),
-        ("negate: 0", "a: &a {b: *a}", "nested too deeply"),
+        ("negate: 0", "negate: &a {b: *a}", "nested too deeply"),
         (YAML, "", "not one YAML document"),
     ],
 )

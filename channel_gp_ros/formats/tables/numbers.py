@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from channel_gp_ros.arrays import Floats
+from channel_gp_ros.arrays import Bools, Floats
 
 _OTHER_MARK = {".": ",", ",": "."}
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒", "-"))
@@ -19,13 +19,6 @@ _DECIMAL_MARK_IN_USE = {
     for mark, other in _OTHER_MARK.items()
 }
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d*)?")
-
-
-class AmbiguousNumberError(Exception):
-    """The cell at `row` may hold a decimal mark or a thousands separator."""
-
-    def __init__(self, row: int) -> None:
-        self.row = row
 
 
 class NumberParser:
@@ -43,13 +36,16 @@ class NumberParser:
         marks = self._marks.setdefault(index, set())
         text = self._texts[index] = "\n".join(cells)
         for mark, pattern in _DECIMAL_MARK_IN_USE.items():
-            if mark not in marks and mark in text:
+            if mark not in marks and mark in text and not _is_stray(mark, text, len(cells)):
                 uses = filter(pattern.match, set(cells))
                 if any(index in self._small_columns or not _TWO_FACED.match(use) for use in uses):
                     marks.add(mark)
 
-    def parse(self, index: int, cells: Sequence[str], unit: str = "") -> Floats:
-        """Parse a studied column. Cells may end in `unit`; NaN stands for what is no number."""
+    def parse(self, index: int, cells: Sequence[str], unit: str = "") -> tuple[Floats, Bools]:
+        """Parse a studied column, whose cells may end in `unit`. NaN stands for what is no number.
+
+        Also tell which cells may hold either a decimal mark or a thousands separator.
+        """
         marks = self._marks[index] or set().union(*self._marks.values())
         if index in self._small_columns:
             trusted = {".", ","}
@@ -60,19 +56,26 @@ class NumberParser:
             plain = text.replace(",", ".").split("\n") if "," in text else cells
             try:
                 if len(plain) == len(cells):
-                    return np.fromiter(map(float, plain), float, len(cells))
+                    return np.fromiter(map(float, plain), float), np.zeros(len(cells), bool)
             except ValueError:
                 pass
         return _parse_one_by_one(cells, trusted, unit)
 
 
-def _parse_one_by_one(cells: Sequence[str], trusted_marks: set[str], unit: str) -> Floats:
-    values = dict.fromkeys(cells, math.nan)
-    for cell in values:
-        if _TWO_FACED.match(cell) and trusted_marks.isdisjoint(cell):
-            raise AmbiguousNumberError(cells.index(cell))
-        values[cell] = parse_number(cell, unit)
-    return np.array([values[cell] for cell in cells])
+def _is_stray(mark: str, text: str, cell_count: int) -> bool:
+    """Whether a mark is so rare that a damaged line may have brought it."""
+    count = text.count(mark)
+    return cell_count >= 10 and (count == 1 or 10 * count < text.count(_OTHER_MARK[mark]))
+
+
+def _parse_one_by_one(cells: Sequence[str], trusted: set[str], unit: str) -> tuple[Floats, Bools]:
+    distinct = set(cells)
+    unclear = {cell for cell in distinct if _TWO_FACED.match(cell) and trusted.isdisjoint(cell)}
+    values = {cell: parse_number(cell, unit) for cell in distinct - unclear}
+    return (
+        np.array([values.get(cell, math.nan) for cell in cells]),
+        np.array([cell in unclear for cell in cells], dtype=bool),
+    )
 
 
 def parse_number(cell: str, unit: str = "") -> float:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from channel_gp_ros.channel.links import MAX_ABS_RSSI_DBM
 from channel_gp_ros.errors import InputError
 
-METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048}
+METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "in": 0.0254}
 
 Position = Sequence[float]
 """(x, y) or (x, y, z) in metres; latitude and longitude replace x and y if the table has them."""
@@ -20,13 +20,20 @@ class TableOptions:
     """Each field is the command-line option of the same meaning."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
-    """The table's own heading for a campaign column; an empty heading ignores the column."""
+    """The table's own heading for a campaign column, or its number from 1.
+
+    An empty heading ignores the column. Names such as `pose_x` and `station_id` apply to the files
+    of poses and stations.
+    """
 
     tx_position: Position | None = None
     rx_position: Position | None = None
 
     access_points: Mapping[str, Position] = field(default_factory=dict)
-    """For a table with one RSSI column per transmitter: each heading, and where that one stands."""
+    """For a table with one RSSI column per transmitter: each heading, and where that one stands.
+
+    An empty position is looked up among the stations, or located.
+    """
 
     missing: Sequence[float | str] = ()
     """RSSI cells that mean that nothing was heard."""
@@ -46,8 +53,21 @@ class TableOptions:
 
     encoding: str | None = None
 
+    sheet: str | None = None
+    """Which sheet of a workbook to read; by default the first with the best header."""
+
+    keep_radios: Sequence[str] = ()
+    """Patterns such as `aa:bb:*`. If given, a reading needs a matching id or SSID."""
+
+    keep_strays: bool = False
+    """Keep even the positions that look corrupt."""
+
     def __post_init__(self) -> None:
-        for position in (self.tx_position, self.rx_position, *self.access_points.values()):
+        for position in (
+            self.tx_position,
+            self.rx_position,
+            *filter(len, self.access_points.values()),
+        ):
             if position is not None and not (
                 len(position) in (2, 3) and all(map(math.isfinite, position))
             ):
