@@ -84,3 +84,9 @@ def walled_map(tmp_path):
         "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n"
     )
     return path
+
+
+@pytest.fixture
+def prior_model(channel_gp, tmp_path):
+    assert channel_gp("fit", "--prior", "-30,3", "-o", tmp_path / "prior.model").status == 0
+    return tmp_path / "prior.model"

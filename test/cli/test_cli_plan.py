@@ -16,12 +16,6 @@ def plan(channel_gp, survey_model):
     return run
 
 
-@pytest.fixture
-def prior_model(channel_gp, tmp_path):
-    assert channel_gp("fit", "--prior", "-30,3", "-o", tmp_path / "prior.model").status == 0
-    return tmp_path / "prior.model"
-
-
 def test_links_agree_with_predict(plan, channel_gp, survey_model, tmp_path):
     result = plan("--position-std", 0.5, "--source-std", 2, "--height", 0.7, "--json").json
     links = result["links"]

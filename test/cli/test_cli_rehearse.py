@@ -1,0 +1,147 @@
+"""`rehearse`: short flights, the search for the fewest relays, and the page in a real browser."""
+
+import os
+import re
+import shutil
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from channel_gp_ros.cli.main import main
+from channel_gp_ros.formats.map_writer import write_map
+from channel_gp_ros.planning.occupancy import FREE, OCCUPIED, UNKNOWN, OccupancyMap
+from channel_gp_ros.progress import no_progress
+from channel_gp_ros.sim import verdict
+
+QUICK = ("--source", "1,2", "--speed", 2, "--relay-speed", 2, "--seeds", 1)
+
+
+@pytest.fixture(scope="module")
+def corridor(tmp_path_factory):
+    """30 m long and 4 m wide, then a wall, a locked room and unknown ground."""
+    cells = np.full((16, 160), FREE)
+    cells[:, 120:124], cells[:, 140:] = OCCUPIED, UNKNOWN
+    path = tmp_path_factory.mktemp("corridor") / "<b>corridor.yaml"
+    write_map(OccupancyMap(cells, 0.25), path)
+    return path
+
+
+@pytest.fixture
+def rehearse(channel_gp, corridor):
+    def run(*options, route="28,2", relays=0):
+        words = ("--map", corridor, "--route", route, "--relays", relays)
+        return channel_gp("rehearse", *words, *QUICK, *options)
+
+    return run
+
+
+def test_auto_finds_the_relay_that_a_weak_radio_needs(rehearse, monkeypatch):
+    monkeypatch.setattr("channel_gp_ros.sim.rehearsal.STAY_S", 15.0)
+    weak = ("--l0", -44, "--max-outage", 0.3, "--json")
+    alone, found = rehearse(*weak).json, rehearse(*weak, relays="auto").json
+    assert (alone["holds"], found["holds"], found["relays"]) == (False, True, 1)
+    assert found["outage"] <= 0.3 < alone["outage"] <= 1
+    assert 0 < alone["longest_outage_s"] <= alone["duration_s"] == pytest.approx(28, abs=2)
+    assert (found["ended_cut_off"], found["stranded"]) == (0, 0)
+    assert alone["at_risk"][-1]["to_m"] == pytest.approx(alone["route_m"], abs=0.1)
+
+
+def test_a_fixed_radio_carries_a_target_rate(rehearse):
+    aimed = ("--l0", -57, "--target-mbps", 5, "--json")
+    alone, helped = rehearse(*aimed).json, rehearse(*aimed, "--fixed", "15,3").json
+    assert alone["mbps"] < helped["mbps"] < 30
+    assert helped["outage"] < alone["outage"] / 2
+
+
+def test_no_number_will_do_where_the_radio_is_too_weak(rehearse, prior_model, monkeypatch):
+    monkeypatch.setattr(verdict, "MAX_AUTO_RELAYS", 0)
+    said = rehearse("--model", prior_model, "--noise-floor", -70, relays="auto").output
+    assert re.match(
+        r"No number of relays up to \d+ holds the link: .* along the route, at \(", said
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--route", "30.5,2"], "route point 2 (30.5, 2) is in a wall"),
+        (["--route", "33,2"], "route point 2 (33, 2) is cut off from the source"),
+        (["--route", "38,2"], "route point 2 (38, 2) is in unknown space"),
+        (["--route", "5,9"], "route point 2 (5, 9) is off the map"),
+        (["--source", "30.5,2"], "the source (30.5, 2) is in a wall"),
+        (["--speed", 0.001], "--speed"),
+        (["--relays", 13], "--relays"),
+        (["--target-mbps", 500], "59.7 Mbit/s of wifi4"),
+    ],
+)
+def test_what_cannot_be_flown_is_one_line_and_no_page(rehearse, tmp_path, options, cause):
+    assert cause in rehearse(*options, "-o", tmp_path / "page.html").error
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_number_is_flown_only_until_it_cannot_hold(monkeypatch):
+    outages, flown = {1: [0.3] * 4, 2: [0.1, 0.15, 0, 0], 3: [0.1, 0, 0, 0.05]}, []
+
+    def flights(rehearsal, count, seeds, jobs, progress):
+        for seed in seeds:
+            flown.append(count)
+            summary = SimpleNamespace(ended_cut_off=False)
+            yield SimpleNamespace(outage=outages[count][seed], summary=summary, has_arrived=True)
+
+    monkeypatch.setattr(verdict, "flights", flights)
+    monkeypatch.setattr(verdict, "_outage_at_best", lambda *_: np.array([0.5, 0.06, 0, 0]))
+    asked = SimpleNamespace(check=lambda: None, settings=SimpleNamespace(survive_loss=False))
+
+    found = verdict.rehearse(asked, None, seed_count=4, progress=no_progress)
+    assert (found.holds, found.chosen.relay_count, flown) == (True, 3, [1, 2, 2, 3, 3, 3, 3])
+    found = verdict.rehearse(asked, None, seed_count=4, max_outage=0.02, progress=no_progress)
+    assert (found.holds, len(found.chosen.flights)) == (False, 4)
+
+
+@pytest.fixture
+def browser():
+    webdriver = pytest.importorskip("selenium.webdriver", reason="needs selenium")
+    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (chromium and driver):
+        pytest.skip("needs a browser: apt install chromium chromium-driver")
+    options = webdriver.ChromeOptions()
+    options.binary_location = chromium
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
+    for flag in ("headless", "no-first-run", *(f"disable-{name}" for name in quiet)):
+        options.add_argument(f"--{flag}")
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as started:
+        yield started
+
+
+def test_the_page_plays_back_in_a_browser(browser, corridor, tmp_path):
+    from selenium.webdriver import Keys
+    from selenium.webdriver.support.ui import Select, WebDriverWait
+
+    page = tmp_path / "page.html"
+    words = ["rehearse", "--map", corridor, "--route", "28,2", "--relays", 0, "--l0", -50, *QUICK]
+    assert main(list(map(str, [*words, "--seeds", 2, "--jobs", 2, "-o", page]))) == 0
+    browser.get(page.as_uri())
+
+    def element(selector):
+        return browser.find_element("css selector", selector)
+
+    assert element("body").text.startswith("0 relays do not hold the link")
+    assert "<b>corridor.yaml" in element("header").text
+    assert element("#state").text.startswith("0 s: link up, 1 hop")
+    start = element(".agent.S").rect
+    element("#time").send_keys(Keys.END)
+    assert "link out" in element("#state").text
+    assert element(".agent.S").rect["x"] > start["x"] + element("#ground").rect["width"] / 2
+
+    strip = element("#outages").get_attribute("style")
+    Select(element("#seed")).select_by_index(1)
+    assert element("#outages").get_attribute("style") != strip
+    element("#play").click()
+    WebDriverWait(browser, 20).until(lambda _: element("#play").text == "Play")
+    assert element("#time").get_attribute("value") == element("#time").get_attribute("max")
+    assert browser.execute_script("return performance.getEntriesByType('resource')") == []
+    assert browser.get_log("browser") == []
