@@ -104,7 +104,7 @@ def _decision_times_s(
 
 
 def _long_chain(model: ChannelModel, ends_m: np.ndarray) -> Iterator[Result]:
-    """The reference searches the 1 m cells of least detour; all of them would not fit the search."""
+    """The reference searches the 1 m cells of least detour, since all would be too many."""
     settings = PlanSettings(bounds_m=(0, 0, _SIDE_M, _SIDE_M), noise_floor_dbm=_NOISE_FLOOR_DBM)
     start_s = time.process_time()
     plan = plan_relays(model, ends_m[0], ends_m[1], 10, settings)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -20,7 +19,7 @@ from channel_gp_ros.planning.exhaustive import HURRIED
 from channel_gp_ros.planning.localisation import cov_by_room_m2
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
-from channel_gp_ros.planning.planner import best_route, solve
+from channel_gp_ros.planning.planner import mesh_tree, solve
 from channel_gp_ros.planning.predictor import Hopeful, Predictor
 from channel_gp_ros.planning.problem import Problem, too_close
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
@@ -123,13 +122,8 @@ class Round:
         """Relays at these goals, linked as a mesh would. Those that it bypasses have no link."""
         nodes = Places.concatenate([self.ends, self._relay_places(list(goals.values()))])
         names = [*self._end_names, *goals]
-        links: dict[str, str] = {}  # by receiver, so that the routes form a tree
-        for destination in range(1, len(self.ends)):
-            rows = [0, destination, *range(len(self.ends), len(names))]
-            route = best_route(self.model, nodes[np.array(rows)], self.plan_settings)
-            for tx, rx in pairwise(route):
-                links.setdefault(names[rows[rx]], names[rows[tx]])
-        return Formation(goals, tuple((tx, rx) for rx, tx in links.items()))
+        tree = mesh_tree(self.model, nodes, len(self.ends), self.plan_settings)
+        return Formation(goals, tuple((names[tx], names[rx]) for tx, rx in tree))
 
     def allows(self, formation: Formation) -> bool:
         """Whether its relays are all at hand, and its goals still open to them."""

@@ -127,7 +127,7 @@ class Board:
 
 def harm(route_cost: Floats) -> Floats:
     """What a step with such a route counts for: a dead one is not much worse for being deader."""
-    return np.asarray(np.log1p(_SATURATION * route_cost) / _SATURATION)
+    return np.asarray(np.log(1 + _SATURATION * route_cost) / _SATURATION)  # log1p is 10x slower
 
 
 def stranding(route_cost: Floats) -> Floats:

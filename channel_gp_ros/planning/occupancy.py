@@ -24,7 +24,7 @@ _MOST_FREE_PERCENT = 25
 _LEAST_OCCUPIED_PERCENT = 65
 _NEIGHBOUR_STEPS = ((0, 1), (1, -1), (1, 0), (1, 1))
 _SHIFTED = {0: np.s_[:, :], 1: np.s_[:-1, 1:], -1: np.s_[1:, :-1]}  # cells, and those a step on
-_PATCH_M = 0.5
+_LEAST_PATCH_M, _MOST_PATCH_M, _PATCHES = 0.5, 2.0, 20_000
 _NO_NODE = -1
 _DISTANCES_PER_BATCH = 500_000
 
@@ -117,6 +117,8 @@ class Roadmap:
                 f"the map has no free space for a robot of radius {robot_radius_m:g} m: "
                 "check the map's resolution, negate and thresholds"
             )
+        area_m2 = np.count_nonzero(self._drivable) * occupancy.resolution_m**2
+        self._patch_m = min(max(math.sqrt(area_m2 / _PATCHES), _LEAST_PATCH_M), _MOST_PATCH_M)
         self._region = ndimage.label(self._drivable)[0]
 
     def nearest_drivable(self, xy_m: ArrayLike) -> Floats:
@@ -138,8 +140,8 @@ class Roadmap:
     def travel_m(self, starts_m: ArrayLike, goals_m: ArrayLike) -> Floats:
         """Driving distance from each start (a row) to each goal (a column); inf without a way.
 
-        Steps are straight or diagonal, between patches half a metre wide, so a distance may
-        be a tenth too long, and off by the width of a patch.
+        Steps are straight or diagonal, between patches half a metre wide (up to 2 m on a large
+        site), so a distance may be a tenth too long, and off by the width of a patch.
         """
         starts, goals = self.nearest_drivable(_points(starts_m)), _points(goals_m)
         to_nodes = self._patches.distances_m(tuple(self._patches.node_of(starts)))
@@ -155,7 +157,7 @@ class Roadmap:
         """Up to about `count` places, spread evenly over all that can be reached from the start."""
         xy_m = self._patches.xy_m
         xy_m = xy_m[self.reachable(start_m, xy_m)[0]]
-        cells = np.floor(xy_m / (_PATCH_M * math.sqrt(max(1, len(xy_m) / count)))) @ (1, 1j)
+        cells = np.floor(xy_m / (self._patch_m * math.sqrt(max(1, len(xy_m) / count)))) @ (1, 1j)
         return np.vstack([self.nearest_drivable(start_m), xy_m[np.unique(cells, True)[1]]])
 
     def rough_routes(self, start_m: Floats, goals_m: Floats) -> list[Floats]:
@@ -206,7 +208,7 @@ class Roadmap:
     @cached_property
     def _patches(self) -> _Graph:
         """A node for each connected piece of each square of the map: small, yet never leaking."""
-        side = max(1, round(_PATCH_M / self._map.resolution_m))
+        side = max(1, round(self._patch_m / self._map.resolution_m))
         rows, columns = (np.arange(count) for count in self._drivable.shape)
         rows, columns = rows + rows // side, columns + columns // side
         parted = np.zeros((rows[-1] + 1, columns[-1] + 1), dtype=bool)

@@ -7,8 +7,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.channel.model import ChannelModel
@@ -16,12 +14,12 @@ from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning import survival, workspace
 from channel_gp_ros.planning.exhaustive import THOROUGH, Effort, ExhaustiveSearch
 from channel_gp_ros.planning.greedy import GreedySearch
-from channel_gp_ros.planning.objectives import LeastBer, objective_for
+from channel_gp_ros.planning.objectives import objective_for
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.planning.plan import Plan
 from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.planning.problem import NoRoomError, Problem, Tree, apart
-from channel_gp_ros.planning.routes import addable
+from channel_gp_ros.planning.routes import addable, route_tree
 from channel_gp_ros.planning.settings import PlanSettings
 from channel_gp_ros.planning.workspace import candidate_places, relay_height_m
 from channel_gp_ros.progress import Progress, no_progress
@@ -193,17 +191,14 @@ def _rank(found: _Found) -> tuple[float, ...]:
     return (1, plan.relay_count, plan.cost) if plan.settings.has_target else (0, plan.cost)
 
 
-def best_route(model: Predictor, nodes: Places, settings: PlanSettings) -> list[int]:
-    """The rows of the route with the lowest BER from the first node to the second."""
-    tx, rx = np.nonzero(~np.eye(len(nodes), dtype=bool))
-    mean_dbm, std_db = model.predict(Links(nodes[tx], nodes[rx]))
-    log_cost = LeastBer(settings.qam).cost(mean_dbm - settings.noise_floor_dbm, std_db)
-    cost = sparse.csr_matrix((addable(log_cost), (tx, rx)))
-    before = csgraph.dijkstra(cost, indices=0, return_predecessors=True)[1]
-    route = [1]
-    while route[0]:
-        route.insert(0, int(before[route[0]]))
-    return route
+def mesh_tree(model: Predictor, nodes: Places, end_count: int, settings: PlanSettings) -> Tree:
+    """The links of the best routes from the first node to the other ends."""
+    tx, rx = np.nonzero(~np.eye(len(nodes), dtype=bool)[:, 1:])
+    mean_dbm, std_db = model.predict(Links(nodes[tx], nodes[rx + 1]))
+    log_costs = objective_for(settings).cost(mean_dbm - settings.noise_floor_dbm, std_db)
+    costs = np.full((len(nodes),) * 2, np.inf)
+    costs[tx, rx + 1] = addable(log_costs)
+    return route_tree(costs, end_count)
 
 
 def _search_for(problem: Problem, relay_count: int, effort: Effort, progress: Progress) -> _Search:
