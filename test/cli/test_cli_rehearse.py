@@ -48,7 +48,7 @@ def test_auto_finds_the_relay_that_a_weak_radio_needs(rehearse, monkeypatch):
 
 
 def test_a_fixed_radio_carries_a_target_rate(rehearse):
-    aimed = ("--l0", -57, "--target-mbps", 5, "--json")
+    aimed = ("--l0", -61, "--target-mbps", 5, "--json")
     alone, helped = rehearse(*aimed).json, rehearse(*aimed, "--fixed", "15,3").json
     assert alone["mbps"] < helped["mbps"] < 30
     assert helped["outage"] < alone["outage"] / 2
