@@ -34,6 +34,7 @@ _HARMONIC = 8
 _COLLIDES_WITH_ALL = 0xFFFF
 _SENSORS = {"filename": "gz-sim-sensors-system", "name": "gz::sim::systems::Sensors"}
 _WALL_HEIGHT_M = 2.0
+_MOST_WALL_MODELS = 100  # each costs Gazebo time at every step, and a SLAM map has thousands
 _STATION_SIZE_M = (0.1, 0.1, 1.5)
 
 # Per robot: ROS topic, Gazebo topic, their types, and the direction.
@@ -94,8 +95,8 @@ def world_sdf(
     if real_time_factor is not None:
         for element in world.findall("physics/real_time_factor"):
             element.text = str(real_time_factor)
-    for index, wall in enumerate(team.fleet.site.plan.walls):
-        world.append(_wall_model(f"wall-{index}", wall))
+    walls = [_wall_model(f"wall-{n}", wall) for n, wall in enumerate(team.fleet.site.plan.walls)]
+    world.extend(walls if len(walls) <= _MOST_WALL_MODELS else [_as_one_model("walls-0", walls)])
     for name, robot in team.fleet.robots.items():
         x, y = robot.xy_m.tolist()
         if name in team.movers:
@@ -142,6 +143,17 @@ def _wall_model(name: str, wall: Wall) -> ElementTree.Element:
     grey = f"{max(0.2, 0.9 - wall.loss_db / 20):.2f}"  # the more loss, the darker
     colour = f"{grey} {grey} {grey}"
     return _box_model(name, (*wall.centre_m, wall.heading_rad), size_m, colour, solid=True)
+
+
+def _as_one_model(name: str, boxes: list[ElementTree.Element]) -> ElementTree.Element:
+    model = ElementTree.fromstring(f'<model name="{name}"><static>true</static></model>')
+    link = ElementTree.SubElement(model, "link", name="boxes")
+    for box in boxes:
+        for part in box.findall("link/*"):
+            part.set("name", f"{box.get('name')}-{part.tag}")
+            part.extend(box.findall("pose"))
+            link.append(part)
+    return model
 
 
 def _box_model(
