@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 if TYPE_CHECKING:
     Floats = NDArray[np.floating[Any]]
     Ints = NDArray[np.integer[Any]]
+    Points = NDArray[np.complexfloating[Any, Any]]  # x + iy
     Bools = NDArray[np.bool_]
     Names = NDArray[np.object_]  # Python strings, so that one long name does not widen every row
 else:
     # Humble's NumPy cannot evaluate the expressions above.
-    Floats = Ints = Bools = Names = np.ndarray
+    Floats = Ints = Points = Bools = Names = np.ndarray
 
 Rows = slice | Ints | Bools
 """A selection along the first axis that keeps that axis."""

@@ -42,7 +42,7 @@ class Places:
     xy_m: Floats  # (N, 2)
     z_m: Floats  # (N,)
     cov_m2: Floats  # (N, 2, 2)
-    radio_id: Names  # (N,); "" or a name the model never saw means an average radio
+    radio_id: Names  # (N,); "" or a name the model never saw gets an average radio's offset
 
     @classmethod
     def at(

@@ -61,6 +61,11 @@ class ChannelModel(ABC):
 
     info: ModelInfo
 
+    @property
+    def wall_losses_db(self) -> Floats:
+        """What each measured stretch of wall takes from a link that crosses no other."""
+        return np.zeros(0)
+
     @abstractmethod
     def predict(self, links: Links) -> Prediction:
         """Predict one new reading on each link, position error included."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from channel_gp_ros.channel.building.walls import Walls
 from channel_gp_ros.channel.gp.trend import MAX_RADIOS
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.methods import (
@@ -20,7 +21,6 @@ from channel_gp_ros.channel.settings import FitSettings
 from channel_gp_ros.channel.threads import one_thread
 from channel_gp_ros.channel.ugp.fitting import UgpFit, prior_model
 from channel_gp_ros.channel.ugp.survey import Survey
-from channel_gp_ros.channel.ugp.walls import Walls
 from channel_gp_ros.progress import no_progress
 
 _RELEARN_SHARE = 0.3
@@ -82,7 +82,7 @@ class OnlineLearner:
     def _is_due_to_relearn(self, last: UgpFit) -> bool:
         groups = self._survey.groups
         new = groups.links[~np.isin(groups.key, self._learnt_keys, assume_unique=True)]
-        known_radios = {"", *last.gp.process.basis.radios}
+        known_radios = {"", *last.model.process.basis.radios}
         new_radios = {*new.tx.radio_id, *new.rx.radio_id} - known_radios
         held = float(groups.count @ self._survey.weight)
         return (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from channel_gp_ros.channel.ugp.walls import Walls
+from channel_gp_ros.channel.building.walls import Walls
 from channel_gp_ros.errors import InputError
 
 

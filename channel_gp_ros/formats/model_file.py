@@ -15,12 +15,12 @@ import numpy as np
 from channel_gp_ros.channel.gp import states
 from channel_gp_ros.channel.methods import METHODS
 from channel_gp_ros.channel.model import ChannelModel, ChannelParameters, ModelInfo, State
-from channel_gp_ros.channel.ugp.wall_losses import WalledModel
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.atomic import replacing
+from channel_gp_ros.formats.walled_model import WalledModel
 
 FORMAT = "channel_gp_ros model"
-VERSION = 1
+VERSION = 2
 
 _INDEX = "model.json"
 _MAX_UNPACKED_BYTES = 2**30

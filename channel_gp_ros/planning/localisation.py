@@ -7,8 +7,9 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from channel_gp_ros.arrays import Floats
+from channel_gp_ros.channel.building.sweep import Sweep
+from channel_gp_ros.channel.building.walls import Walls, as_points
 from channel_gp_ros.channel.links import Places
-from channel_gp_ros.channel.ugp.walls import Walls
 
 _NEARBY_REPORTS = 6
 _MOST_REPORTS = 400
@@ -32,7 +33,7 @@ def cov_by_room_m2(xy_m: Floats, reports: Places, walls: Walls | None) -> Floats
     reports = reports[np.argsort(reports.std_m)]
     weight = 1 / (cdist(xy_m, reports.xy_m, "sqeuclidean") + (2 * reports.std_m) ** 2 + _NEAR_M**2)
     if walls is not None:
-        start, stop = walls.stretches(xy_m[:, None], reports.xy_m)
+        start, stop = Sweep.of(walls).stretches(as_points(xy_m)[:, None], as_points(reports.xy_m))
         weight[start != stop] *= _BEHIND_A_WALL
     so_far = weight.cumsum(axis=1)
     return reports.cov_m2[(so_far >= so_far[:, -1:] / 2).argmax(axis=1)]

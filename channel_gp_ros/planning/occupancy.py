@@ -11,7 +11,7 @@ from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
 from channel_gp_ros.arrays import Bools, Floats, Ints
-from channel_gp_ros.channel.ugp.walls import Walls
+from channel_gp_ros.channel.building.walls import Walls
 from channel_gp_ros.errors import InputError
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
@@ -63,7 +63,7 @@ class OccupancyMap:
     @cached_property
     def walls(self) -> Walls:
         """The obstacles as the channel model takes them."""
-        return Walls(self.occupied, self.resolution_m, self.origin_m)
+        return Walls.of_grid(self.occupied, self.resolution_m, self.origin_m, self.cells < FREE)
 
     @property
     def bounds_m(self) -> tuple[float, float, float, float]:

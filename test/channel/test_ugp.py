@@ -66,7 +66,8 @@ def test_radio_offsets_are_learnt_and_a_stranger_is_an_average_radio():
 
     receivers = Places.at([(20, 20)] * 3, radio_id=["1", "", "stranger"])
     mean_dbm, std_db = model.predict(Links.between(Places.at((5, 5)), receivers))
-    assert (mean_dbm[2], std_db[2]) == pytest.approx((mean_dbm[1], std_db[1]), abs=1e-9)
+    assert mean_dbm[2] == pytest.approx(mean_dbm[1], abs=1e-9)
+    assert std_db[2] > std_db[1] + 1  # three radios say little about a fourth
     assert mean_dbm[2] == pytest.approx(mean_dbm[0], abs=1.5)
     assert std_db[2] > std_db[0]
 

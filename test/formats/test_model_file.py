@@ -17,7 +17,7 @@ from channel_gp_ros import (
     save_model,
 )
 from channel_gp_ros.formats.atomic import replacing
-from channel_gp_ros.formats.model_file import model_from_bytes, model_to_bytes
+from channel_gp_ros.formats.model_file import VERSION, model_from_bytes, model_to_bytes
 
 
 def named_survey(count):
@@ -85,7 +85,7 @@ def test_a_spoilt_array_is_refused(data, spoil):
             model_from_bytes(rewritten(data, name, lambda b: as_npy(spoil(np.load(io.BytesIO(b))))))
 
 
-@pytest.mark.parametrize("changes", [{"version": 2}, {"kind": "LaterModel"}])
+@pytest.mark.parametrize("changes", [{"version": VERSION + 1}, {"kind": "LaterModel"}])
 def test_a_file_of_a_later_release_asks_for_an_upgrade(data, changes):
     with pytest.raises(InputError, match="upgrade"):
         model_from_bytes(with_index(data, **changes))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import optimize, sparse
 from scipy.linalg import lapack
 
 from channel_gp_ros.arrays import Floats, Ints
@@ -82,6 +82,15 @@ class Weights:
         scale = np.outer(prior_std, prior_std)
         cov = invert(information * scale + np.eye(len(prior_std))) * scale
         return cls(prior_mean + cov @ projection, cov)
+
+    def not_negative(self, columns: slice) -> Weights:
+        """The nearest mean whose weights in these columns are at least 0. The doubt stays."""
+        if (self.mean[columns] >= 0).all():
+            return self
+        # The dual of the projection, in the posterior's own metric.
+        root = np.linalg.cholesky(self.cov[columns, columns])
+        push = optimize.nnls(root.T, -np.linalg.solve(root, self.mean[columns]))[0]
+        return Weights(self.mean + self.cov[:, columns] @ push, self.cov)
 
 
 class BlockSolution:

@@ -66,7 +66,11 @@ class Separation:
     def __init__(self, a: Floats, b: Floats) -> None:
         dx, dy = a[0] - b[0], a[1] - b[1]
         self._planar_m2 = dx * dx + dy * dy
-        self._height_m2 = (a[2] - b[2]) ** 2
+        # Robots mostly carry their antennas at one height, which spares passes over the arrays.
+        self._is_level = not (a[2].size and b[2].size) or bool(
+            a[2].min() == a[2].max() == b[2].min() == b[2].max()
+        )
+        self._height_m2 = 0.0 if self._is_level else (a[2] - b[2]) ** 2
         self._uncertain = bool(a[3::2].any() or b[3::2].any())
         if self._uncertain:
             # Twice the summed covariance: eq. 27 of Fröhle et al. 2018 omits the factor.
@@ -93,11 +97,16 @@ class Separation:
             result = _exp((self._planar_m2 + self._height_m2) * (-1 / width_m2))
             result *= weight
             return result
-        inverse = 1 / (self._trace_m2 * width_m2 + self._determinant_m4 + width_m2**2)
-        exponent = (self._planar_m2 * -width_m2 - self._across_m4) * inverse
-        exponent -= self._height_m2 * (1 / width_m2)
+        determinant = self._trace_m2 * width_m2
+        determinant += self._determinant_m4
+        determinant += width_m2**2
+        exponent = self._planar_m2 * -width_m2
+        exponent -= self._across_m4
+        exponent /= determinant
+        if not self._is_level:
+            exponent -= self._height_m2 * (1 / width_m2)
         result = _exp(exponent)
-        result *= np.sqrt(inverse)
+        result /= np.sqrt(determinant, out=determinant)
         result *= weight * width_m2
         return result
 
@@ -115,7 +124,8 @@ class LinkSeparation:
             first.correlation(shape, length_m) * second.correlation(shape, length_m)
             for first, second in (self._along, self._crossed)
         )
-        return along + crossed
+        along += crossed
+        return along
 
 
 @dataclass(frozen=True)

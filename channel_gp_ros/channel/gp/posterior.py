@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
+from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.gp import states
+from channel_gp_ros.channel.gp.beyond import Beyond
 from channel_gp_ros.channel.gp.blocks import Block, BlockSolution, Weights, nearby_links
+from channel_gp_ros.channel.gp.familiarity import Familiarity
 from channel_gp_ros.channel.gp.kernels import Ends, central_origin_m
 from channel_gp_ros.channel.gp.merging import Groups
+from channel_gp_ros.channel.gp.pair_trend import PairTrend
 from channel_gp_ros.channel.gp.path_loss import log_distance
 from channel_gp_ros.channel.gp.process import Process
 from channel_gp_ros.channel.gp.screening import screen
 from channel_gp_ros.channel.gp.solvers import MAX_EXACT, ExactSolver, LocalSolver, Observations
 from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.channel.model import ChannelModel, ModelInfo, Prediction, State
+from channel_gp_ros.channel.threads import one_thread
 from channel_gp_ros.progress import Progress, no_progress
 
 _LINKS_PER_BATCH = 1_000
@@ -26,9 +33,18 @@ class GaussianProcessModel(ChannelModel):
     """The posterior of a process: exact up to `MAX_EXACT` observations, local beyond."""
 
     def __init__(
-        self, info: ModelInfo, process: Process, weights: Weights, residuals: Observations
+        self,
+        info: ModelInfo,
+        process: Process,
+        weights: Weights,
+        residuals: Observations,
+        beyond: Beyond | None = None,
     ) -> None:
-        """`residuals` are the observed powers less the trend at the weights' mean."""
+        """`residuals` are the observed powers less the trend at the weights' mean.
+
+        Without `beyond`, the one trend holds everywhere.
+        """
+        self.beyond = beyond
         self.info, self.process, self.weights, self.residuals = info, process, weights, residuals
         self._local = LocalSolver(process.kernel, residuals)
         self._exact = ExactSolver(process, residuals) if len(residuals) <= MAX_EXACT else None
@@ -38,11 +54,17 @@ class GaussianProcessModel(ChannelModel):
         """Condition on each group's mean as it is, with upper bounds taken as values."""
         links = process.as_seen(groups.links)
         distance = log_distance(links)
-        own_db2 = process.own_variance_db2(process.basis.of_links(links, distance), distance)
-        noise_db2 = own_db2 + process.jitter_db2 / groups.count
-        return cls(
-            info, process, *fit_trend(process, Observations(links, groups.level_dbm, noise_db2))
-        )
+        features = process.basis.of_links(links, distance)
+        noise_db2 = process.own_variance_db2(features, distance) + process.jitter_db2 / groups.count
+        observed = Observations(links, groups.level_dbm, noise_db2)
+        return cls(info, process, *fit_trend(process, observed, features.matrix))
+
+    @property
+    def wall_losses_db(self) -> Floats:
+        families, mean = self.process.basis.families, self.weights.mean
+        if "panel" not in families:
+            return np.zeros(0)
+        return np.maximum(mean[families["first_wall"]] + mean[families["panel"]][:-1], 0)
 
     def predict(self, links: Links) -> Prediction:
         process, solver = self.process, self._exact or self._local
@@ -55,14 +77,31 @@ class GaussianProcessModel(ChannelModel):
             kriged = solver.krige(batch, features.matrix, self.weights)
             mean_dbm[rows] = features.matrix @ self.weights.mean + kriged.mean_db
             variance_db2[rows] = kriged.variance_db2 + process.own_variance_db2(features, distance)
+            if beyond := self.beyond:
+                ends = (self._familiarity.of_places(end) for end in (batch.tx, batch.rx))
+                basis, familiar = process.basis, Familiarity.between(*ends)
+                far_dbm = features.matrix @ beyond.weights
+                mean_dbm[rows] = far_dbm + familiar * (mean_dbm[rows] - far_dbm)
+                variance_db2[rows] += beyond.unvisited_db2(basis, familiar, distance.mean_db)
+                variance_db2[rows] += beyond.radio_db2(basis, batch.tx, +1)
+                variance_db2[rows] += beyond.radio_db2(basis, batch.rx, -1)
         return Prediction(mean_dbm, np.sqrt(variance_db2 + process.jitter_db2))
 
+    @one_thread()
     def screen_pairs(self, tx: Places, rx: Places, progress: Progress = no_progress) -> Prediction:
         if len(tx) * len(rx) <= _MOST_PAIRS_PREDICTED:
             return super().screen_pairs(tx, rx, progress)
         if self.process.ignores_position_error:
             tx, rx = (tx.exact(),) * 2 if tx is rx else (tx.exact(), rx.exact())
-        return screen(self.process, self.weights, self._local, self._exact, tx, rx, progress)
+        beyond = (self.beyond, self._familiarity) if self.beyond else None
+        trend = PairTrend(self.process, self.weights, tx, rx, beyond)
+        return screen(trend, self._local, self._exact, tx, rx, progress)
+
+    @cached_property
+    def _familiarity(self) -> Familiarity:
+        basis = self.process.basis
+        walls = basis.walls.walls if basis.walls else None
+        return Familiarity(self.residuals.links, basis.usual_link_m, walls)
 
     def state(self) -> State:
         return {
@@ -73,6 +112,7 @@ class GaussianProcessModel(ChannelModel):
             "rx": states.of_places(self.residuals.links.rx),
             "residual_db": self.residuals.value_db,
             "noise_db2": self.residuals.noise_db2,
+            "beyond": self.beyond.state() if self.beyond else None,
         }
 
     @classmethod
@@ -86,13 +126,17 @@ class GaussianProcessModel(ChannelModel):
         residual_db, noise_db2 = (
             state[k].reshape(len(links)) for k in ("residual_db", "noise_db2")
         )
-        return cls(info, process, weights, Observations(links, residual_db, noise_db2))
+        beyond = Beyond.restore(state["beyond"], process.basis) if state.get("beyond") else None
+        return cls(info, process, weights, Observations(links, residual_db, noise_db2), beyond)
 
 
-def fit_trend(process: Process, observed: Observations) -> tuple[Weights, Observations]:
+def fit_trend(
+    process: Process, observed: Observations, features: sparse.csr_matrix | None = None
+) -> tuple[Weights, Observations]:
     """The trend's weights by generalised least squares, and the residuals that they leave."""
     links = observed.links
-    features = process.basis.of_links(links, log_distance(links)).matrix
+    if features is None:
+        features = process.basis.of_links(links, log_distance(links)).matrix
     weights = Weights(process.weight_mean, np.diag(process.weight_std**2))
     if len(observed) and process.weight_std.any():
         parts = [np.arange(len(links))] if len(links) <= MAX_EXACT else nearby_links(links)
@@ -106,5 +150,5 @@ def fit_trend(process: Process, observed: Observations) -> tuple[Weights, Observ
             observed.value_db,
             process.weight_mean,
             process.weight_std,
-        ).weights
+        ).weights.not_negative(process.basis.wall_columns)
     return weights, replace(observed, value_db=observed.value_db - features @ weights.mean)

@@ -28,6 +28,7 @@ class Process:
     jitter_db2: float  # σ_n²: drawn afresh for each reading
     blur_exponent: float  # the exponent that turns distance error into power error
     ignores_position_error: bool = False
+    wall_db: tuple[float, float] = (0.0, 0.0)  # prior means of first_wall and further_walls
 
     @classmethod
     def with_known_path_loss(
@@ -56,6 +57,8 @@ class Process:
     def weight_mean(self) -> Floats:
         mean = np.zeros(self.basis.column_count)
         mean[:2] = self.level_dbm, self.path_loss_exponent
+        if self.basis.walls:
+            mean[self.basis.wall_columns] = self.wall_db
         return mean
 
     @property
@@ -67,10 +70,22 @@ class Process:
         sizes = [columns.stop - columns.start for columns in self.basis.families.values()]
         return np.repeat(np.sqrt(self.family_variance), sizes)
 
+    @property
+    def family_power(self) -> Floats:
+        """The mean square of each family's weights, which scales the doubt about its features."""
+        firsts = [columns.start for columns in self.basis.families.values()]
+        return self.family_variance + self.weight_mean[firsts] ** 2
+
+    @property
+    def shadowing_db2(self) -> float:
+        """All spatially correlated variation: the kernel's, and the site term at both ends."""
+        site_db2 = sum(v for name, v in self.trend_variance.items() if name.startswith("site"))
+        return 2 * site_db2 + sum(term.variance_db2 for term in self.kernel.terms)
+
     def own_variance_db2(self, features: Features, distance: LogDistance) -> Floats:
         """Variance that a group of readings shares with no other, jitter aside."""
         blur_db2 = self.blur_exponent**2 * distance.variance_db2  # σ²_mean in Fröhle et al.
-        return self.fading_db2 + blur_db2 + features.unexplained @ self.family_variance
+        return self.fading_db2 + blur_db2 + features.unexplained @ self.family_power
 
     def averaged_out_db2(self, groups: Groups, distance: LogDistance) -> Floats:
         """The variance from position error that each group loses by having several visits."""

@@ -1,8 +1,7 @@
 """Predicting every pair of two sets of places, a few hundred times faster than link by link.
 
-The trend splits into a part for each end and one for the distance, and the kernel is a product
-over the ends. So the links between two tiles of places can share one set of nearby observations
-and be kriged by matrix products.
+The kernel is a product over the ends. So the links between two tiles of places can share one set
+of nearby observations and be kriged by matrix products.
 """
 
 from __future__ import annotations
@@ -10,30 +9,23 @@ from __future__ import annotations
 import numpy as np
 
 from channel_gp_ros.arrays import Floats, Ints
-from channel_gp_ros.channel.gp.blocks import Weights, inverse_root, split_evenly
+from channel_gp_ros.channel.gp.blocks import inverse_root, split_evenly
 from channel_gp_ros.channel.gp.kernels import Ends, Separation, pack
-from channel_gp_ros.channel.gp.path_loss import LogDistance, pairwise_log_distance
-from channel_gp_ros.channel.gp.process import Process
+from channel_gp_ros.channel.gp.pair_trend import PairTrend
 from channel_gp_ros.channel.gp.solvers import ExactSolver, LocalSolver, remaining_db2
-from channel_gp_ros.channel.gp.trend import elevation_sine
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.channel.model import Prediction
-from channel_gp_ros.channel.threads import one_thread
 from channel_gp_ros.progress import Progress
 
 _TILE_SIZE = 64
 _MEAN_NEIGHBOURS = 64
 _VARIANCE_NEIGHBOURS = 32
 _DENSE_SURVEY = 10_000  # observations; beyond, tiles are halved and neighbours doubled
-_ROWS_PER_BATCH = 16
-_TABLE_DISTANCES_DB = np.arange(-10.0, 60.0, 0.25)
-_TABLE_BLURS_DB = np.arange(0.0, 4.0, 0.25)
+_PAIRS_PER_BATCH = 32_768
 
 
-@one_thread()
 def screen(
-    process: Process,
-    weights: Weights,
+    trend: PairTrend,
     local: LocalSolver,
     exact: ExactSolver | None,
     tx: Places,
@@ -49,12 +41,11 @@ def screen(
         if exact is not None:
             mean_dbm = _exact_shadowing_db(local, exact.alpha, packed_tx, packed_rx)
 
-    trend = _PairTrend(process, weights, tx, rx)
-    for start in range(0, len(tx), _ROWS_PER_BATCH):
-        rows = slice(start, start + _ROWS_PER_BATCH)
-        trend_dbm, trend_db2, own_db2 = trend.of_rows(rows)
-        prior_db2 = process.kernel.variance(Ends(packed_tx[:, rows, None], packed_rx[:, None]))
-        mean_dbm[rows] += trend_dbm
+    step = max(1, _PAIRS_PER_BATCH // len(rx))
+    for start in range(0, len(tx), step):
+        rows = slice(start, start + step)
+        mean_dbm[rows], trend_db2, own_db2 = trend.of_rows(rows, mean_dbm[rows])
+        prior_db2 = local.kernel.variance(Ends(packed_tx[:, rows, None], packed_rx[:, None]))
         spread[rows] = np.sqrt(remaining_db2(prior_db2, trend_db2, spread[rows]) + own_db2)
     progress("scoring links", 1.0)
     return Prediction(mean_dbm, spread)
@@ -136,65 +127,3 @@ def _exact_shadowing_db(local: LocalSolver, alpha: Floats, tx: Floats, rx: Float
         left, right = _end_factors(local, local.ends.at(rows), tx, rx)
         mean_db += _summed_products(left, alpha[rows], right)
     return mean_db
-
-
-class _PairTrend:
-    """The trend for all pairs, with the features of distance looked up in a table."""
-
-    def __init__(self, process: Process, weights: Weights, tx: Places, rx: Places) -> None:
-        self._process, self._tx, self._rx = process, tx, rx
-        basis, cov = process.basis, weights.cov
-        blur_db, distance_db = np.meshgrid(_TABLE_BLURS_DB, _TABLE_DISTANCES_DB, indexing="ij")
-        along = basis.of_distances(LogDistance(distance_db.ravel(), blur_db.ravel() ** 2))
-        sender, receiver = basis.of_ends(tx, +1), basis.of_ends(rx, -1)
-        parts = (along, sender, receiver)
-        # The path-loss line is added exactly, so its share is taken out of the table.
-        self._exponent = float(weights.mean[1])
-        self._means = [(part.matrix @ weights.mean).astype(np.float32) for part in parts]
-        self._means[0] += self._exponent * distance_db.ravel().astype(np.float32)
-        self._own = [
-            (part.unexplained @ process.family_variance).astype(np.float32) for part in parts
-        ]
-        self._elevation_db = float(weights.mean[basis.families.get("elevation", slice(0))].sum())
-
-        # The variance of a sum of three parts, with the distance's blur left out.
-        sharp = along.matrix[: len(_TABLE_DISTANCES_DB)].toarray()
-        sending, receiving = sender.matrix.toarray(), receiver.matrix.toarray()
-        self._with_tx, self._with_rx = (
-            (
-                ((sharp @ cov) * sharp).sum(axis=1) / 2
-                + ((end @ cov) * end).sum(axis=1)[:, None]
-                + 2 * end @ cov @ sharp.T
-            ).astype(np.float32)
-            for end in (sending, receiving)
-        )
-        self._sending = (2 * sending @ cov).astype(np.float32)
-        self._receiving = receiving.astype(np.float32)
-
-    def of_rows(self, rows: slice) -> tuple[Floats, Floats, Floats]:
-        """The trend's mean and variance, and a reading's own variance, from these transmitters."""
-        process, tx = self._process, self._tx[rows]
-        distance = pairwise_log_distance(tx, self._rx)
-        step = _nearest_entry(_TABLE_DISTANCES_DB, distance.mean_db)
-        blur = _nearest_entry(_TABLE_BLURS_DB, np.sqrt(distance.variance_db2))
-        entry = blur * len(_TABLE_DISTANCES_DB) + step
-        mean_dbm, own_db2 = (
-            along[entry] + sender[rows, None] + receiver
-            for along, sender, receiver in (self._means, self._own)
-        )
-        mean_dbm -= self._exponent * distance.mean_db
-        if self._elevation_db:
-            rise_m = np.subtract.outer(tx.z_m, self._rx.z_m, dtype=np.float32)
-            mean_dbm += self._elevation_db * elevation_sine(rise_m, distance.mean_db)
-        own_db2 += float(process.blur_exponent**2) * distance.variance_db2
-        own_db2 += float(process.fading_db2 + process.jitter_db2)
-        variance_db2 = self._sending[rows] @ self._receiving.T
-        variance_db2 += np.take_along_axis(self._with_tx[rows], step, axis=1)
-        variance_db2 += np.take_along_axis(self._with_rx.T, step, axis=0)
-        return mean_dbm, np.maximum(variance_db2, 0), own_db2
-
-
-def _nearest_entry(table: Floats, values: Floats) -> Ints:
-    """Index of the nearest entry of an evenly spaced table."""
-    position = (values - float(table[0])) / float(table[1] - table[0]) + 0.5
-    return np.clip(position, 0, len(table) - 1).astype(np.intp)

@@ -6,6 +6,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from channel_gp_ros.channel.building.obstruction import WallBasis
 from channel_gp_ros.channel.gp.kernels import KernelTerm, LinkKernel, pack
 from channel_gp_ros.channel.gp.lattice import Lattice
 from channel_gp_ros.channel.gp.process import Process
@@ -44,6 +45,8 @@ def of_process(process: Process) -> State:
         "elevation": basis.elevation,
         "radios": list(basis.radios),
         "sites": [{"spacing_m": s.spacing_m, "nodes": s.nodes.tolist()} for s in basis.sites],
+        "walls": basis.walls.state() if basis.walls else None,
+        "wall_db": list(process.wall_db),
         "level_dbm": process.level_dbm,
         "path_loss_exponent": process.path_loss_exponent,
         "trend_variance": dict(process.trend_variance),
@@ -56,6 +59,7 @@ def of_process(process: Process) -> State:
 
 def to_process(state: State) -> Process:
     sites = (Lattice(s["spacing_m"], np.array(s["nodes"], dtype=np.int64)) for s in state["sites"])
+    first_db, further_db = state.get("wall_db", (0.0, 0.0))
     return Process(
         kernel=LinkKernel(tuple(KernelTerm(**term) for term in state["kernel"])),
         basis=Basis(
@@ -65,6 +69,7 @@ def to_process(state: State) -> Process:
             elevation=state["elevation"],
             radios=tuple(state["radios"]),
             sites=tuple(sites),
+            walls=WallBasis.restore(state["walls"]) if state.get("walls") else None,
         ),
         level_dbm=state["level_dbm"],
         path_loss_exponent=state["path_loss_exponent"],
@@ -73,4 +78,5 @@ def to_process(state: State) -> Process:
         jitter_db2=state["jitter_db2"],
         blur_exponent=state["blur_exponent"],
         ignores_position_error=state["ignores_position_error"],
+        wall_db=(float(first_db), float(further_db)),
     )

@@ -8,6 +8,7 @@ Each family of features has one prior variance:
     elevation         antennas radiate less towards steep angles
     gain, imbalance   each radio's offset, and how it differs between sending and receiving
     site0, site1      a bad corner is bad for every link that ends there; fine and coarse
+    first_wall, further_walls, panel   with a floor plan; see building/obstruction.py
 
 A feature that the readings never touched (a new radio, an unvisited corner) has no column, and
 its prior variance counts as unexplained.
@@ -18,12 +19,15 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from channel_gp_ros.arrays import Floats, Ints
+from channel_gp_ros.channel.building.obstruction import WallBasis
+from channel_gp_ros.channel.building.walls import Walls
 from channel_gp_ros.channel.gp.lattice import BUMP_SQUARES, BUMP_WIDTH, Lattice, site_lattices
 from channel_gp_ros.channel.gp.path_loss import LogDistance, log_distance
 from channel_gp_ros.channel.links import Links, Places
@@ -64,9 +68,10 @@ class Basis:
     elevation: bool = False
     radios: tuple[str, ...] = ()
     sites: tuple[Lattice, ...] = ()
+    walls: WallBasis | None = None
 
     @classmethod
-    def for_links(cls, links: Links) -> Basis:
+    def for_links(cls, links: Links, walls: Walls | None = None) -> Basis:
         """All the features that readings on these links, at least one, can support."""
         distance_db, variance_db2 = log_distance(links)
         nearest, farthest = np.array([distance_db.min(), distance_db.max()]) / _BEND_SPACING_DB
@@ -79,15 +84,19 @@ class Basis:
             elevation=bool(np.any(links.tx.z_m != links.rx.z_m)),
             radios=tuple(sorted(name for name, _ in heard.most_common(MAX_RADIOS))),
             sites=site_lattices(links),
+            walls=WallBasis.for_links(walls, links) if walls else None,
         )
 
-    @property
+    @cached_property
     def families(self) -> dict[str, slice]:
         """The columns of each family that has any."""
         sizes = {"level": 1, "exponent": 1, "bend": len(self.bends)}
         sizes |= {"blurred": 2 * self.blurred, "elevation": int(self.elevation)}
         sizes |= dict.fromkeys(("gain", "imbalance"), len(self.radios))
         sizes |= {f"site{level}": len(site.nodes) for level, site in enumerate(self.sites)}
+        if self.walls:
+            # Without any panel of its own the family still has a column, to carry its variance.
+            sizes |= {"first_wall": 1, "further_walls": 1, "panel": len(self.walls.panels) + 1}
         ends = np.cumsum(list(sizes.values())).tolist()
         return {
             name: slice(end - size, end)
@@ -99,8 +108,18 @@ class Basis:
     def column_count(self) -> int:
         return int(max(columns.stop for columns in self.families.values()))
 
+    @property
+    def usual_link_m(self) -> float:
+        return float(10 ** (self.reference_db / 10))
+
+    @property
+    def wall_columns(self) -> slice:
+        """Those of `first_wall` and `further_walls`; none without a floor plan."""
+        start = self.families["first_wall"].start if self.walls else 0
+        return slice(start, start + 2 * bool(self.walls))
+
     def of_links(self, links: Links, distance: LogDistance) -> Features:
-        """Features of links: those of their distance, their slope and both ends."""
+        """Features of links: of their distance, slope, ends and the walls between."""
         parts = [
             *self._distance_entries(distance),
             *self._end_entries(links.tx, role=+1),
@@ -109,7 +128,8 @@ class Basis:
         if self.elevation:
             sine = elevation_sine(links.tx.z_m - links.rx.z_m, distance.mean_db)[:, None]
             parts.append(_Entries("elevation", np.zeros(sine.shape, dtype=int), sine, 0.0))
-        return self._assemble(len(links), parts)
+        features = self._assemble(len(links), parts)
+        return self._with_walls(features, self.walls, links) if self.walls else features
 
     def of_distances(self, distance: LogDistance) -> Features:
         """The share of `of_links` that depends on distance alone."""
@@ -146,6 +166,18 @@ class Basis:
             yield _Entries("imbalance", radio, np.full(radio.shape, float(role)), 1.0)
         for level, site in enumerate(self.sites):
             yield _Entries(f"site{level}", *site.bumps(places), 1.0)
+
+    def _with_walls(self, features: Features, walls: WallBasis, links: Links) -> Features:
+        """Fill in the last three families, whose weights are losses."""
+        obstruction, panels, other_panels = walls.of_links(links)
+        features.unexplained[:, -3], features.unexplained[:, -1] = obstruction.doubt, other_panels
+        parts = [
+            features.matrix[:, : self.families["first_wall"].start],
+            sparse.csr_matrix(-np.column_stack([obstruction.first, obstruction.further])),
+            -panels,
+            sparse.csr_matrix((len(links), 1)),
+        ]
+        return Features(sparse.hstack(parts, format="csr"), features.unexplained)
 
     def _assemble(self, count: int, parts: list[_Entries]) -> Features:
         families = self.families

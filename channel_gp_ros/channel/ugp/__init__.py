@@ -1,1 +1,1 @@
-"""`ugp`, the default method: evidence, priors, learning and walls."""
+"""`ugp`, the default method: evidence, priors, learning and extrapolation."""

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from channel_gp_ros.channel.building.obstruction import WallBasis
+from channel_gp_ros.channel.building.walls import Walls
 from channel_gp_ros.channel.gp.kernels import KernelTerm, LinkKernel
 from channel_gp_ros.channel.gp.merging import Groups
 from channel_gp_ros.channel.gp.path_loss import log_distance
@@ -19,6 +21,10 @@ _USUAL_SPREAD_DB = 6.0
 _MAD_TO_STD = 1.4826
 _PRIOR_REFERENCE_DB = 10.0  # a stated prior is taken to be surest at 10 m
 _PRIOR_WORTH_GROUPS = 100
+# At 2.4 GHz a wall takes from about 2 dB (plasterboard) to 15 dB (concrete).
+_WALL_DB = (6.0, 2.0)
+_WALL_VARIANCE = {"first_wall": 3.0**2, "further_walls": 2.5**2}
+_PANEL_DB2 = 2.5**2
 
 
 class Belief(NamedTuple):
@@ -28,29 +34,30 @@ class Belief(NamedTuple):
     log_std: float
 
 
-def prior_process(prior: PathLossPrior) -> Process:
+def prior_process(prior: PathLossPrior, walls: WallBasis | None = None) -> Process:
     """The channel before any reading."""
     variance_db2 = prior.shadowing_std_db**2
     return Process(
         kernel=LinkKernel((KernelTerm(variance_db2, prior.decorrelation_m, "mixture"),)),
-        basis=Basis(reference_db=_PRIOR_REFERENCE_DB),
+        basis=Basis(reference_db=_PRIOR_REFERENCE_DB, walls=walls),
         level_dbm=prior.l0_dbm - prior.path_loss_exponent * _PRIOR_REFERENCE_DB,
         path_loss_exponent=prior.path_loss_exponent,
-        trend_variance={"level": 6.0**2, "exponent": 0.5**2},
+        trend_variance={"level": 6.0**2, "exponent": 0.5**2, "panel": _PANEL_DB2, **_WALL_VARIANCE},
         fading_db2=variance_db2 / 10,
         jitter_db2=variance_db2 / 10,
         blur_exponent=prior.path_loss_exponent,
+        wall_db=_WALL_DB,
     )
 
 
 def first_guess(
-    groups: Groups, cell_m: float, prior: PathLossPrior | None
+    groups: Groups, cell_m: float, prior: PathLossPrior | None, walls: Walls | None = None
 ) -> tuple[Process, dict[str, Belief]]:
     """A process to start learning from, and the priors of the hyperparameters to learn."""
-    basis = Basis.for_links(groups.links)
+    basis = Basis.for_links(groups.links, walls)
     exponent = prior.path_loss_exponent if prior else _USUAL_EXPONENT
-    level_dbm, slope, spread_db2 = _rough_path_loss(groups, basis.reference_db, exponent)
-    length_m = 10 ** (basis.reference_db / 10) / 3
+    level_dbm, slope, spread_db2 = _rough_path_loss(groups, basis, exponent)
+    length_m = basis.usual_link_m / 3
     trend_variance = {"level": 30.0**2, "exponent": 1.0}
     if prior:
         trust = _PRIOR_WORTH_GROUPS / (_PRIOR_WORTH_GROUPS + len(groups))
@@ -58,6 +65,8 @@ def first_guess(
         length_m *= (prior.decorrelation_m / length_m) ** trust
         level_dbm = prior.l0_dbm - exponent * basis.reference_db
         trend_variance = {"level": 10.0**2, "exponent": 0.7**2}
+    if walls:
+        trend_variance |= _WALL_VARIANCE
 
     beliefs = {
         "variance0": Belief(spread_db2 / 2, 1.5),
@@ -71,6 +80,8 @@ def first_guess(
     }
     families = [name for name in basis.families if name not in trend_variance]
     beliefs |= dict.fromkeys(families, Belief(spread_db2 / 30, 2.0))
+    if walls:
+        beliefs["panel"] = Belief(_PANEL_DB2, 1.0)
     first = {name: belief.median for name, belief in beliefs.items()}
     process = Process(
         kernel=LinkKernel(
@@ -86,16 +97,18 @@ def first_guess(
         fading_db2=first["fading"],
         jitter_db2=first["jitter"],
         blur_exponent=first["blur"] ** 0.5,
+        wall_db=_WALL_DB,
     )
     return process, beliefs
 
 
-def _rough_path_loss(
-    groups: Groups, reference_db: float, exponent: float
-) -> tuple[float, float, float]:
+def _rough_path_loss(groups: Groups, basis: Basis, exponent: float) -> tuple[float, float, float]:
     """Level at the reference distance, exponent, and the variance about that line."""
-    nearness_db = reference_db - log_distance(groups.links).mean_db
+    nearness_db = basis.reference_db - log_distance(groups.links).mean_db
     level_dbm = groups.level_dbm
+    if basis.walls:
+        first, further, _ = basis.walls.of_links(groups.links)[0]
+        level_dbm = level_dbm + _WALL_DB[0] * first + _WALL_DB[1] * further
     level_dbm = np.clip(level_dbm, *np.quantile(level_dbm, [0.01, 0.99]))
     centred_db = nearness_db - nearness_db.mean()
     ridge = _USUAL_SPREAD_DB**2

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from channel_gp_ros.arrays import Floats
+from channel_gp_ros.channel.building.obstruction import WallBasis
+from channel_gp_ros.channel.building.walls import Walls
 from channel_gp_ros.channel.gp.blocks import Cavity, nearby_links
 from channel_gp_ros.channel.gp.merging import Groups
 from channel_gp_ros.channel.gp.path_loss import log_distance
@@ -19,11 +21,10 @@ from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
 from channel_gp_ros.channel.ugp.beliefs import first_guess, prior_process
 from channel_gp_ros.channel.ugp.description import describe
 from channel_gp_ros.channel.ugp.evidence import Evidence, judge
+from channel_gp_ros.channel.ugp.extrapolation import learn_beyond
 from channel_gp_ros.channel.ugp.learning import learn, learning_blocks
 from channel_gp_ros.channel.ugp.likelihood import BlockLikelihood
 from channel_gp_ros.channel.ugp.survey import Survey, surveyed_places
-from channel_gp_ros.channel.ugp.wall_losses import WalledModel, WallLosses
-from channel_gp_ros.channel.ugp.walls import Walls
 from channel_gp_ros.progress import Progress, no_progress
 
 METHOD = "ugp"
@@ -44,35 +45,27 @@ def prior_model(
     """The stated prior, conditioned on readings that are too few to learn from."""
     survey = Survey()
     survey.add(readings)
-    losses = WallLosses.learnt_from(walls, survey) if walls else None
-    fit = UgpFit.conditioned_on(_without(losses, survey), prior_process(prior))
-    fit.gp.info = replace(fit.gp.info, method=method)
-    return replace(fit, losses=losses).model
+    basis = WallBasis.for_links(walls, survey.groups.links) if walls else None
+    model = UgpFit.conditioned_on(survey, prior_process(prior, basis)).model
+    model.info = replace(model.info, method=method)
+    return model
 
 
 @dataclass(frozen=True, eq=False)
 class UgpFit:
     """A model, with what it takes to bring it up to date cheaply."""
 
-    gp: GaussianProcessModel
+    model: GaussianProcessModel
     groups: Groups
     fresh_db2: Floats  # each group's noise variance before age is counted
-    losses: WallLosses | None = None
-
-    @property
-    def model(self) -> ChannelModel:
-        return WalledModel(self.gp, self.losses) if self.losses else self.gp
 
     @classmethod
     def learnt_from(
         cls, survey: Survey, settings: FitSettings, progress: Progress = no_progress
     ) -> UgpFit:
-        """Learn the walls and the hyperparameters, then condition on the whole survey."""
-        losses = WallLosses.learnt_from(settings.walls, survey) if settings.walls else None
-        survey = _without(losses, survey)
-
+        """Learn the hyperparameters, then condition on the whole survey."""
         groups = survey.groups
-        process, beliefs = first_guess(groups, survey.cell_m, settings.prior)
+        process, beliefs = first_guess(groups, survey.cell_m, settings.prior, settings.walls)
         blocks = learning_blocks(groups.links, settings.seed)
         rows = np.concatenate(blocks)
         parts = np.split(np.arange(len(rows)), np.cumsum([len(block) for block in blocks[:-1]]))
@@ -84,30 +77,34 @@ class UgpFit:
         progress("fitting every reading", 0.0)
         fit = cls.conditioned_on(survey, process)
         progress("fitting every reading", 1.0)
-        return replace(fit, losses=losses)
+        return fit
 
     @classmethod
     def conditioned_on(cls, survey: Survey, process: Process) -> UgpFit:
         """Weigh each group against the others, then fit the trend."""
         groups, stale_db2 = survey.groups, _stale_db2(survey, process)
         blocks = nearby_links(groups.links)
-        evidence = BlockLikelihood(process, groups, stale_db2, blocks).settle(process)
+        likelihood = BlockLikelihood(process, groups, stale_db2, blocks)
+        evidence, features = likelihood.settle(process), likelihood.features.matrix
         observed = Observations(groups.links, evidence.value_dbm, evidence.variance_db2 + stale_db2)
-        weights, residuals = fit_trend(process, observed)
-        parameters = describe(process, weights, groups.links)
+        weights, residuals = fit_trend(process, observed, features)
+        parameters = describe(process, weights, groups.links, features)
         info = ModelInfo(METHOD, parameters, survey.reading_count, surveyed_places(groups.links))
-        gp = GaussianProcessModel(info, process, weights, residuals)
+        # A stated prior has no local parts to leave behind.
+        beyond = (
+            learn_beyond(process, weights, residuals, features) if process.basis.sites else None
+        )
+        gp = GaussianProcessModel(info, process, weights, residuals, beyond)
         return cls(gp, groups, evidence.variance_db2)
 
     def updated(self, survey: Survey) -> UgpFit:
-        """Take in the groups that changed, keeping the hyperparameters and the walls' losses.
+        """Take in the groups that changed, keeping the hyperparameters.
 
         A large survey also keeps its trend, and judges each changed group by the model so far.
         """
-        survey = _without(self.losses, survey)
-        old, groups = self.gp, survey.groups
+        old, groups = self.model, survey.groups
         if min(len(groups), len(self.groups)) < _LEAST_GROUPS_TO_PATCH:
-            return replace(self.conditioned_on(survey, old.process), losses=self.losses)
+            return self.conditioned_on(survey, old.process)
 
         order = np.argsort(self.groups.key)
         before = order[np.searchsorted(self.groups.key[order], groups.key) % len(order)]
@@ -119,25 +116,21 @@ class UgpFit:
         residuals = Observations(groups.links, residual_db, noise_db2)
         surveyed = surveyed_places(groups.links[~same], besides=old.info.surveyed)
         info = replace(old.info, reading_count=survey.reading_count, surveyed=surveyed)
-        gp = GaussianProcessModel(info, old.process, old.weights, residuals)
-        return UgpFit(gp, groups, fresh_db2, self.losses)
+        gp = GaussianProcessModel(info, old.process, old.weights, residuals, old.beyond)
+        return UgpFit(gp, groups, fresh_db2)
 
     def _residuals(self, groups: Groups) -> Evidence:
-        process = self.gp.process
-        predicted = self.gp.predict(groups.links)
+        process = self.model.process
+        predicted = self.model.predict(groups.links)
         cavity = Cavity(predicted.mean_dbm, predicted.std_db**2 - process.jitter_db2)
         evidence = judge(groups, process.jitter_db2, cavity)
         distance = log_distance(groups.links)
         features = process.basis.of_links(groups.links, distance)
         own_db2 = process.own_variance_db2(features, distance)
         return Evidence(
-            evidence.value_dbm - features.matrix @ self.gp.weights.mean,
+            evidence.value_dbm - features.matrix @ self.model.weights.mean,
             evidence.variance_db2 + own_db2 - process.averaged_out_db2(groups, distance),
         )
-
-
-def _without(losses: WallLosses | None, survey: Survey) -> Survey:
-    return losses.removed_from(survey) if losses else survey
 
 
 def _stale_db2(survey: Survey, process: Process) -> Floats:

@@ -42,8 +42,8 @@ class BlockLikelihood:
         """`parts` split the groups into blocks; `stale_db2` is the variance that age adds."""
         self._groups, self._stale_db2 = groups, stale_db2
         self._distance = log_distance(groups.links)
-        self._features = process.basis.of_links(groups.links, self._distance)
-        self._blocks = [Block.of(rows, self._features.matrix) for rows in parts]
+        self.features = process.basis.of_links(groups.links, self._distance)
+        self._blocks = [Block.of(rows, self.features.matrix) for rows in parts]
         ends = Ends.of(groups.links, central_origin_m(groups.links))
         self._ends = [ends.at(rows) for rows in parts]
         self._evidence = first_evidence(groups, process.jitter_db2)
@@ -88,7 +88,7 @@ class BlockLikelihood:
         for name, columns in process.basis.families.items():
             own_shift = np.zeros(len(shift))
             own_shift[columns] = shift[columns]
-            pulls[name] += self._features.matrix @ own_shift
+            pulls[name] += self.features.matrix @ own_shift
             traces[name] += resolved[columns].sum()
 
         self._cavity = leave_one_out(self._evidence, alpha, diagonal)
@@ -101,7 +101,7 @@ class BlockLikelihood:
         return [(e, LinkSeparation(e.at(slice(None), None), e.at(None))) for e in self._ends]
 
     def _noise_db2(self, process: Process) -> Floats:
-        own_db2 = process.own_variance_db2(self._features, self._distance)
+        own_db2 = process.own_variance_db2(self.features, self._distance)
         own_db2 -= process.averaged_out_db2(self._groups, self._distance)
         return own_db2 + self._evidence.variance_db2
 
@@ -124,7 +124,7 @@ class BlockLikelihood:
 
     def _noise_derivatives(self, process: Process) -> dict[str, Floats]:
         groups = self._groups
-        unexplained_db2 = self._features.unexplained * process.family_variance
+        unexplained_db2 = self.features.unexplained * process.family_variance
         ends, averaged = Ends.of(groups.links), 1 - 1 / groups.visits
         return {
             **_by_term(process.kernel, lambda alone: -averaged * alone.blurred_variance(ends)),

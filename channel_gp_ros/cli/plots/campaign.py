@@ -14,7 +14,6 @@ from scipy.special import ndtri
 from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.channel.model import ChannelModel
-from channel_gp_ros.channel.ugp.wall_losses import WalledModel
 from channel_gp_ros.cli.plots.canvas import (
     BLUE,
     GREY,
@@ -90,7 +89,7 @@ def path_loss_figure(readings: Readings, model: ChannelModel) -> Figure:
             )
             axes.scatter([], [], 14, colour, marker=marker, label=name)
 
-    walls = ", without walls" if isinstance(model, WalledModel) else ""
+    walls = ", without walls" if len(model.wall_losses_db) else ""
     ends_m = np.array([distance_m.min() / 1.1, distance_m.max() * 1.1])
     law_dbm = learnt.l0_dbm - 10 * learnt.path_loss_exponent * np.log10(ends_m)
     axes.plot(ends_m, law_dbm, color=ORANGE, lw=2.2, label=f"learnt path loss{walls}")

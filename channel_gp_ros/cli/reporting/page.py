@@ -10,7 +10,6 @@ import numpy as np
 
 from channel_gp_ros.channel.evaluation import Scores
 from channel_gp_ros.channel.links import Readings
-from channel_gp_ros.channel.ugp.wall_losses import WalledModel
 from channel_gp_ros.cli.plan_text import MEANS, assumed_text, link_rows, place_rows, verdict_rows
 from channel_gp_ros.cli.plots.campaign import accuracy_figure, path_loss_figure, survey_figure
 from channel_gp_ros.cli.plots.canvas import render
@@ -152,8 +151,8 @@ def _channel(findings: Findings) -> list[Element]:
             "Fading and measurement scatter from one reading to the next, which no map removes.",
         ),
     ]
-    if isinstance(model, WalledModel) and len(model.losses.loss_db):
-        low_db, usual_db, high_db = np.percentile(model.losses.loss_db, [5, 50, 95])
+    if len(model.wall_losses_db):
+        low_db, usual_db, high_db = np.percentile(model.wall_losses_db, [5, 50, 95])
         meaning = (
             f"Most walls of the map take {low_db:.0f} to {high_db:.0f} dB, on top of the path loss."
         )

@@ -1,0 +1,55 @@
+"""How much a link resembles those that were measured: 1 among them, 0 in unvisited parts."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from channel_gp_ros.arrays import Floats
+from channel_gp_ros.channel.building.walls import Walls, as_points
+from channel_gp_ros.channel.gp.merging import hash_columns
+from channel_gp_ros.channel.links import Links, Places
+
+_REACH_IN_LINKS = 0.2
+_SPOTS_PER_REACH = 1.5
+_NEAREST_SPOTS = 8
+_MOST_REACHES = 2.5
+_SPOT_WORTH = 1.5  # so that one spot vouches for its whole cell
+_BEHIND_A_WALL = 0.2
+
+
+class Familiarity:
+    """A link is familiar if one end is where radios have sent, and the other where they listened.
+
+    That the two never heard each other is no objection, as logs leave out the weakest links.
+    """
+
+    def __init__(self, surveyed: Links, usual_link_m: float, walls: Walls | None) -> None:
+        self._walls, self._reach_m = walls, _REACH_IN_LINKS * usual_link_m
+        self._spots = [self._gathered(end.xy_m) for end in (surveyed.tx, surveyed.rx)]
+
+    def of_places(self, places: Places) -> Floats:
+        """Nearness to the surveyed transmitters and receivers, of shape (2, N)."""
+        _, first, place = np.unique(as_points(places.xy_m), return_index=True, return_inverse=True)
+        return np.array([self._nearness(places.xy_m[first], s)[place] for s in self._spots])
+
+    @staticmethod
+    def between(tx: Floats, rx: Floats) -> Floats:
+        """Of links, from the `of_places` of their ends, which broadcast."""
+        return np.maximum(tx[0] * rx[1], tx[1] * rx[0])
+
+    def _gathered(self, xy_m: Floats) -> cKDTree:
+        cells = hash_columns(np.floor(xy_m * (_SPOTS_PER_REACH / self._reach_m)).T)
+        _, spot, counts = np.unique(cells, return_inverse=True, return_counts=True)
+        return cKDTree(np.column_stack([np.bincount(spot, axis) / counts for axis in xy_m.T]))
+
+    def _nearness(self, xy_m: Floats, spots: cKDTree) -> Floats:
+        bound_m = _MOST_REACHES * self._reach_m
+        distance_m, spot = spots.query(xy_m, _NEAREST_SPOTS, distance_upper_bound=bound_m)
+        found = np.isfinite(distance_m)
+        rows = np.nonzero(found)[0]
+        worth = _SPOT_WORTH * np.exp(-((distance_m[found] / self._reach_m) ** 2))
+        if self._walls:
+            met = self._walls.crossings(as_points(xy_m[rows]), as_points(spots.data[spot[found]]))
+            worth *= _BEHIND_A_WALL ** np.bincount(met.line, met.weight, len(rows))
+        return np.minimum(np.bincount(rows, worth, len(xy_m)), 1).astype(np.float32)
