@@ -1,5 +1,6 @@
 """Error and calibration on the public campaigns' test sets, beside the peers."""
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -25,12 +26,14 @@ def compare(
     """Mean RMSE and coverage over the splits."""
     if quick:
         splits = [Split(*(part[:: len(part) // 150 | 1] for part in splits[0]))]
+    start_s = time.process_time()
     scores = [evaluate(fit(train), test) for train, test in splits]
-    ours_db = np.mean([score.rmse_db for score in scores])
-    theirs_db = {
-        peer_name: np.mean([_rmse_db(peer, split) for split in splits])
-        for peer_name, peer in peers.items()
-    }
+    ours_s, ours_db = time.process_time() - start_s, np.mean([score.rmse_db for score in scores])
+    theirs_s, theirs_db = {}, {}
+    for peer_name, peer in peers.items():
+        start_s = time.process_time()
+        theirs_db[peer_name] = np.mean([_rmse_db(peer, split) for split in splits])
+        theirs_s[peer_name] = time.process_time() - start_s
     best_db = min(theirs_db.values())
     listed = ", ".join(f"{peer_name} {rmse_db:.2f}" for peer_name, rmse_db in theirs_db.items())
     yield Result(
@@ -42,6 +45,13 @@ def compare(
     inside = np.mean([score.coverage_90 for score in scores])
     yield Result(
         f"inside the 90% interval, {name}", f"{inside:.1%}", "85 to 95%", 0.85 <= inside <= 0.95
+    )
+    vecchia_s = theirs_s["GPBoost"]
+    yield Result(
+        f"fit and prediction against GPBoost, {name}",
+        f"{vecchia_s / ours_s:.1f} times as fast ({ours_s:.1f} s, {vecchia_s:.1f} s)",
+        "faster",
+        ours_s < vecchia_s,
     )
 
 

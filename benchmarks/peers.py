@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import gpboost
 import numpy as np
 from pykrige.ok import OrdinaryKriging
 from sklearn.ensemble import ExtraTreesRegressor
@@ -62,6 +63,19 @@ def sklearn_gp(features: Floats, residual_db: Floats, test: Floats) -> Floats:
     )
 
 
+def vecchia_gp(features: Floats, residual_db: Floats, test: Floats) -> Floats:
+    """GPBoost's exponential GP with its default of 20 neighbours, learnt on every row."""
+    varying = features.std(axis=0) > 0
+    gp = gpboost.GPModel(
+        gp_coords=features[:, varying],
+        cov_function="exponential",
+        gp_approx="vecchia",
+        num_parallel_threads=1,
+    )
+    gp.fit(residual_db)
+    return np.asarray(gp.predict(gp_coords_pred=test[:, varying])["mu"])
+
+
 def extra_trees(features: Floats, residual_db: Floats, test: Floats) -> Floats:
     trees = ExtraTreesRegressor(100, min_samples_leaf=5, random_state=0)
     return np.asarray(trees.fit(features, residual_db).predict(test))
@@ -87,4 +101,5 @@ PEERS: dict[str, Peer] = {
     "k-NN": nearest_neighbours,
     "extra trees": extra_trees,
     "scikit-learn GP": sklearn_gp,
+    "GPBoost": vecchia_gp,
 }
