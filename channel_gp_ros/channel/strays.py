@@ -39,8 +39,10 @@ def excess_db(readings: Readings, longest_m: float = np.inf) -> tuple[Floats, fl
     rows = np.random.default_rng(0).choice(rows, min(len(rows), _LINE_READINGS), replace=False)
     run, fall = (np.subtract.outer(v[rows], v[rows]) for v in (loss_db, -readings.rssi_dbm))
     slopes = fall[run > 0.5] / run[run > 0.5]  # Theil and Sen
-    exponent = np.clip(np.median(slopes) if len(slopes) else 2.0, *_EXPONENTS)
+    exponent = float(np.clip(np.median(slopes) if len(slopes) else 2.0, *_EXPONENTS))
     excess = np.where(readings.below_floor, np.nan, readings.rssi_dbm + exponent * loss_db)
+    # Beyond the fitted links, power falls at least as fast as in free space.
+    excess += max(0.0, 2 - exponent) * np.maximum(loss_db - loss_db[rows].max(), 0)
     excess -= np.median(excess[rows])
     return excess, 1.48 * float(np.median(np.abs(excess[rows])))
 
@@ -76,8 +78,7 @@ def _strays(readings: Readings) -> Bools:
     islands = _small_islands(points_m, usual_m / 2, length_m, excess)
     for island in sorted(islands, key=lambda island: island.span_m):
         is_lone = island.is_few and island.span_m > far_m
-        limit_db = max(8.0, 2.5 * scatter_db) if is_lone else max(15.0, 4 * scatter_db)
-        limit_db += _OTHER_SITE_DB * (not island.is_few)
+        limit_db = _limit_db(island, far_m, scatter_db)
         over_db = island.excess_db - max(0.0, float(np.median(lately_db[-3:])))
         if np.isnan(over_db):  # with no power to go by, only the very few and very far are doubted
             strays[island.ends] = is_lone
@@ -90,6 +91,15 @@ def _strays(readings: Readings) -> Bools:
             lately_db.append(island.excess_db)
     names = np.append(tx.radio_id, rx.radio_id)
     return _without_stations(strays, names, points_m, len(readings)).reshape(2, -1)
+
+
+def _limit_db(island: _Island, far_m: float, scatter_db: float) -> float:
+    """How much too strongly an island may be heard. The lonelier it is, the less."""
+    if not island.is_few or island.span_m <= far_m:
+        return max(15.0, 4 * scatter_db) + _OTHER_SITE_DB * (not island.is_few)
+    if len(island.ends) == 1 and island.span_m > _FAR_REACHES * far_m:
+        return -np.inf  # one reading is neither a site nor a drive
+    return max(8.0, 2.5 * scatter_db * far_m / island.span_m)
 
 
 def _small_islands(

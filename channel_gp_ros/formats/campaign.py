@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from channel_gp_ros.formats.tables.headings import ENDS, Vocabulary
 from channel_gp_ros.formats.tables.heights import on_one_level
 from channel_gp_ros.formats.tables.layout import Layout, find_layout
 from channel_gp_ros.formats.tables.opening import open_table
-from channel_gp_ros.formats.tables.options import TableOptions
+from channel_gp_ros.formats.tables.options import Position, TableOptions
 from channel_gp_ros.formats.tables.parsing import Manner, TableParser
 from channel_gp_ros.formats.tables.plausibility import (
     corrupt_positions,
@@ -177,14 +178,18 @@ def _with_access_points(
     options: TableOptions, headings: Sequence[str], site: Whereabouts | None
 ) -> TableOptions:
     """Take the columns that stations head for access points, and keep those that are wanted."""
-    points = dict(options.access_points)
+    points: dict[str, Position] = {}
+    for wanted, position in options.access_points.items():
+        is_pattern = not len(position) and wanted not in headings
+        matched = [h for h in headings if is_pattern and fnmatchcase(h, wanted)] or [wanted]
+        points = {**points, **dict.fromkeys(matched, position), **(points if is_pattern else {})}
     if site and not points and options.tx_position is None:
         stations = set(map(folded, site.stations.radio_id))
         if "rssi_dbm" not in Vocabulary(options).match(headings):
             points = {heading: () for heading in headings if folded(heading) in stations}
     if points and options.keep_radios:
-        wanted = matching(np.array(list(points), dtype=object), options.keep_radios)
-        points = {name: points[name] for name, keep in zip(points, wanted, strict=True) if keep}
+        kept = matching(np.array(list(points), dtype=object), options.keep_radios)
+        points = {name: points[name] for name, keep in zip(points, kept, strict=True) if keep}
         if not points:
             raise InputError(f"{NOT_KEPT}: give it the heading of an access point")
     return replace(options, access_points=points)

@@ -1,5 +1,6 @@
 """Tables of one place a row: an agent's poses, or where the stations stand."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -34,7 +35,7 @@ def read_stations(
     path: Path, options: TableOptions, projection: Projection, remarks: Remarks
 ) -> SideTable:
     """Read `id, x, y[, z]`. A station whose position is blank is left out, to be located."""
-    table = _read(path, "station", options, remarks, Manner(projection, True, may_be_blank=True))
+    table = _read(path, "station", options, remarks, Manner(projection, may_be_blank=True))
     places, first_row = table.places, dict[str, int]()
     rows = np.column_stack([places.xy_m, places.z_m])
     for row in np.flatnonzero(np.isfinite(places.xy_m[:, 0])).tolist():
@@ -48,17 +49,10 @@ def read_poses(
     path: Path, options: TableOptions, projection: Projection, remarks: Remarks
 ) -> SideTable:
     """Read a table of `time, x, y[, z]` or a TUM trajectory, in order of time."""
-    own = Remarks()
-    table = _read(path, "pose", options, own, Manner(projection, needs_times=True))
-    # Poses are not readings, so they are not counted among the skipped.
-    for line in own.lines():
-        remarks.warn(f"of the poses, {line}" if line.startswith("skipped") else line)
+    table = _read(path, "pose", options, remarks, Manner(projection, needs_times=True))
     timed = np.flatnonzero(np.isfinite(table.time_s))
     if not len(timed):
-        causes = "".join(f"; {line}" for line in own.lines()[:1])
-        raise InputError(
-            f"{path}: has no pose with a time{causes}: check that it is the right file"
-        )
+        raise InputError(f"{path}: has no pose with a time: write seconds or 2025-12-31 14:00:00")
     order = timed[np.argsort(table.time_s[timed], kind="stable")]
     (_, depth_m), height_m = table.places.xy_m.std(axis=0), table.places.z_m.std()
     if height_m > max(1.0, 3 * depth_m) and not table.has_altitudes:
@@ -90,8 +84,15 @@ def _read(
             raise InputError(f"no column {key}: name yours with --column {side}_{key}=HEADING")
     except InputError as error:
         raise InputError(f"{path}, line {max(table.header_line, 1)}: {error}") from None
-    batches = list(TableParser(table, layout, options, remarks, manner).links())
+    own = Remarks()
+    batches = list(TableParser(table, layout, options, own, manner).links())
     places = Places.concatenate([links.rx for links, _, _ in batches])
+    # These rows are not readings, so they are not counted among the skipped.
+    said = [re.sub(r"\brx_(?=\w+ (is|were) )", "", line) for line in own.lines()]
+    if not len(places):
+        raise InputError(f"{path}: has no usable row: {said[-1] if said else 'check the file'}")
+    for line in said:
+        remarks.warn(f"of the {side}s, {line}" if line.startswith("skipped") else line)
     if "rx_x" in layout.columns and not (layout.columns["rx_x"].unit or options.position_unit):
         refuse_degrees([places], path, f"{side}_lat and {side}_lon")
     return SideTable(

@@ -50,8 +50,8 @@ class Unplaced:
         if len(self.located):
             remarks.warn(
                 f"no position is given for {listed(self.located.radio_id)}, so each was taken to "
-                "stand still and located from its readings: give --stations for those whose place "
-                "you know, and --poses for any that moves"
+                "stand still and located from its readings: give --stations or --tx-position where "
+                "you know the place, and --poses for any that moves"
             )
         if not placed.all():
             names = listed(unplaced_radios(links))
@@ -59,6 +59,6 @@ class Unplaced:
             remarks.warn(
                 f"readings name {names}, whose place is unknown. To be located, a radio must be "
                 f"heard at {LEAST_PLACES} known places or more, and fade with distance: give "
-                "--stations or --poses, or for a bag a position or pose_topic in --team"
+                "--tx-position, --stations or --poses, or a position or pose_topic in --team"
             )
         return replace(waiting, links=links)[placed]

@@ -1,6 +1,6 @@
 """Positions that are not in the readings' own file: poses by time, and stations by name."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from channel_gp_ros.formats.remarks import Remarks
 from channel_gp_ros.formats.tables.headings import ENDS
 
 _SAME_STATION_STDS = 4.0
+_ONLY_STATION = "station"
 
 
 def _no_places() -> Places:
@@ -37,7 +38,7 @@ class Whereabouts:
     ) -> tuple[Links, Bools, set[str]]:
         """Put in what is known. Also tell which rows found poses, and which ends altitudes."""
         known, altitudes = np.ones(len(links), dtype=bool), set[str]()
-        if not (self.poses or len(self.stations)):
+        if not (self.poses or len(self.located)) and is_placed(links).all():
             return links, known, altitudes
         ends = {end: getattr(links, end) for end in ENDS}
         for end, log, rows in self._agents(links, source):
@@ -48,6 +49,9 @@ class Whereabouts:
             ends[end] = placed(ends[end], rows, places)
             altitudes |= {end} if log.has_altitudes else set()
         for end in ENDS:
+            if _is_nameless(ends[end]):
+                name = self.stations.radio_id[0] if len(self.stations) == 1 else _ONLY_STATION
+                ends[end] = replace(ends[end], radio_id=np.full(len(links), name, dtype=object))
             before, ends[end] = ends[end], at_stations(ends[end], self.stations)
             altitudes |= (
                 {end} if self.stations_have_altitudes and before is not ends[end] else set()

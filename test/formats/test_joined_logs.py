@@ -194,3 +194,22 @@ def test_a_bag_of_scans_is_placed_like_a_table(save, tmp_path, scans, poses_in_b
     assert campaign.readings.rssi_dbm[:80].tolist() == scans.rssi_dbm[::3].tolist()
     assert (len(campaign.readings), campaign.skipped) == (240, {})
     np.testing.assert_allclose(campaign.located.xy_m, STATIONS.xy_m[1:], atol=4)
+
+
+@pytest.mark.parametrize(
+    ("header", "points", "name"), [("x,y,rssi", {}, "station"), ("x,y,AP7", {"AP*": ()}, "AP7")]
+)
+def test_the_one_radio_of_a_walk_is_located(save, scans, header, points, name):
+    rows = np.c_[scans.links.rx.xy_m, scans.rssi_dbm][::3].tolist()
+    path = save(header + "\n" + "".join(f"{x},{y},{dbm}\n" for x, y, dbm in rows))
+    located = load_data(path, DataOptions(TableOptions(access_points=points))).located
+    assert located.radio_id.tolist() == [name]
+    np.testing.assert_allclose(located.xy_m, [(5, 6)], atol=2)
+
+
+def test_a_damaged_station_is_passed_over_and_a_lone_one_needs_no_id(save):
+    stations = save("id,x,y\nmast,5,6\nroof,?,1\n", "stations.csv")
+    options = DataOptions(stations=stations, poses={"r1": pose_file(save)})
+    campaign = load_data(save(LEVELS), options)
+    assert campaign.readings.links.tx.xy_m.tolist() == [[5, 6]] * len(READING_TIMES)
+    assert "of the stations, skipped 1: x is not a number" in campaign.warnings[0]

@@ -131,3 +131,11 @@ def test_names_that_differ_only_in_case_are_pointed_out_across_files(save):
     ]
     (warning,) = load_data(paths, DataOptions(TableOptions(**BASE))).warnings
     assert warning.startswith("'R1' and 'r1' count as different radios")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_stray_is_found_where_the_power_says_little_of_distance(read, seed):
+    rows = walk(seed, count=480, reach_m=300)
+    rows[:, 2] = np.random.default_rng(seed).normal(-95, 9, 480).round()
+    rows[7, :2] = (3000, 0)
+    assert read(table(rows), **BASE).skipped == {"the position is corrupt": 1}

@@ -111,7 +111,7 @@ class Fields:
 
     def _spelt_times(self, column: Column, rows: list[int]) -> Floats:
         cells = self.texts(column)
-        texts = ["" if is_without_value(cells[row]) else cells[row] for row in rows]
+        texts = ["" if is_without_value(cells[row]) else cells[row].strip() for row in rows]
         if (date := self._layout.columns.get("date", column)) is not column:
             days = self.texts(date)
             texts = [

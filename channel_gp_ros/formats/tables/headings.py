@@ -168,7 +168,9 @@ class Vocabulary:
         if len(placed) == 1:
             return other_end(placed[0]) if has_bare_place else placed[0]
         named = ["tx"] if names_senders else [end for end in ENDS if f"{end}_id" in own]
-        return other_end(named[0]) if len(named) == 1 and not placed else None
+        if placed or len(named) > 1:
+            return None
+        return other_end(named[0]) if named else "rx"
 
     def _names(self, column: str, bare_end: str | None) -> list[str]:
         """Headings that name the column, best first."""

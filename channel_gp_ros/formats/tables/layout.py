@@ -24,6 +24,8 @@ from channel_gp_ros.formats.tables.options import METRES_PER_UNIT, TableOptions
 _RADII_OF_68_PERCENT = 1.51  # in standard deviations of a round Gaussian
 _MEANINGS = {
     "z": re.compile(r"z|(antenna|gps|rel|relative)?(height|alt|altitude|elevation)\w*"),
+    "x": re.compile("x"),
+    "lat": re.compile("lat|latitude"),
     "std": re.compile(r"(pos|position|gps|h|horizontal)?(std|stddev|sigma|acc|accuracy|error)"),
     "id": re.compile(r"tx|rx|sender|receiver|transmitter|gateway|anchor|beacon|name|mac|bssid"),
 }
@@ -88,7 +90,11 @@ def find_layout(
     ends = ("rx",) if vocabulary.side else ENDS
     names = [name for end in ends for name in _columns_of_end(end, set(found), vocabulary, options)]
     unplaced = [e for e in ends if f"{e}_x" in names and not {f"{e}_x", f"{e}_y"} & set(found)]
-    if len(unplaced) <= open_ends and all(has_poses or f"{e}_id" in found for e in unplaced):
+    # Plain x and y show a walk around one radio, whereas half of a campaign's columns are a slip.
+    is_a_walk = not any(parse_heading(cell).name[:2] in ENDS for cell in header)
+    is_a_walk &= len(unplaced) == 1 and not options.fixed_ends
+    findable = [has_poses or is_a_walk or f"{end}_id" in found for end in unplaced]
+    if len(unplaced) <= open_ends and all(findable):
         names = [name for name in names if name[:2] not in unplaced or name[2:] not in ("_x", "_y")]
     if with_rssi or has_poses or vocabulary.side == "pose":
         names += [name for name in ("time", "date", "nanoseconds") if name in found]
