@@ -66,6 +66,7 @@ def in_metres(
 
     def box(given: Sequence[float]) -> Bounds:
         corners_m = np.array([point((lat, lon)) for lat in given[0:4:2] for lon in given[1:4:2]])
+        corners_m = corners_m.round(3)
         (xmin, ymin), (xmax, ymax) = corners_m.min(axis=0).tolist(), corners_m.max(axis=0).tolist()
         return xmin, ymin, xmax, ymax
 

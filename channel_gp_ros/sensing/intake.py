@@ -232,6 +232,7 @@ class Intake:
 
     def _pair(self, rows: Floats) -> Readings:
         rssi_dbm = rows[:, _RSSI]
+        self._placeholders.observe(rssi_dbm[rows[:, _BELOW_FLOOR] == 0])
         usable = self._sift(
             len(rows),
             (rows[:, _TX] != rows[:, _RX], "transmitter and receiver are the same"),
@@ -255,7 +256,6 @@ class Intake:
             self._link(tx, rx)[keep], time_s[keep], rssi_dbm[keep], stamped[keep]
         )
         keep = keep[self._sift(len(keep), (new, REPEATED))]
-        self._placeholders.observe(rssi_dbm[keep][rows[keep, _BELOW_FLOOR] == 0])
         links = Links(
             as_places(positions[0, keep], self._names[tx[keep]]),
             as_places(positions[1, keep], self._names[rx[keep]]),

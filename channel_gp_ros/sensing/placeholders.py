@@ -13,6 +13,7 @@ _MOST_PLACEHOLDERS = 3  # at either extreme
 _GAP_DB, _LIVE_GAP_DB = 12.0, 20.0
 _NEIGHBOURHOOD_DB = 3.0
 _LEAST_PILE = 5
+_MOST_ABS_DBM = 10_000  # bounds the number of counts
 
 
 def lie_apart(values_dbm: Floats, gap_db: float = _GAP_DB) -> Bools:
@@ -44,7 +45,8 @@ class PlaceholderWatch:
         self._counts: Counter[int] = Counter()
 
     def observe(self, rssi_dbm: Floats) -> None:
-        self._counts.update(rssi_dbm.round().astype(int).tolist())
+        countable = rssi_dbm[np.abs(rssi_dbm) < _MOST_ABS_DBM]
+        self._counts.update(countable.round().astype(int).tolist())
 
     def describe(self) -> list[str]:
         """Name the values that keep coming, far from all others."""

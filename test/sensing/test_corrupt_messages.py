@@ -54,13 +54,14 @@ def test_a_fast_drive_with_few_fixes_is_believed():
     np.testing.assert_allclose(drive(places_m, period_s=5)[0], places_m)
 
 
-def test_a_placeholder_that_keeps_coming_is_named():
+@pytest.mark.parametrize("value", [-2, 31, -256])
+def test_a_placeholder_that_keeps_coming_is_named(value):
     intake = intake_with_station()
     send(intake, amcl_pose(100, 0, 0))
     for step in range(60):
-        send(intake, rssi(100 + step / 100, -2.0 if step % 6 == 0 else -60.0 - step % 17))
+        send(intake, rssi(100 + step / 100, value if step % 6 == 0 else -60.0 - step % 17))
     intake.collect()
-    assert "an RSSI of -2 dBm keeps coming" in intake.problems(101)[0]
+    assert f"an RSSI of {value} dBm keeps coming" in intake.problems(101)[0]
 
 
 @pytest.mark.parametrize(

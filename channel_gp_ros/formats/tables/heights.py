@@ -42,9 +42,10 @@ def on_one_level(
     sample = links[:: len(links) // 5000 | 1]
     across_m = np.nan_to_num(np.hypot(*(sample.tx.xy_m - sample.rx.xy_m).T), nan=np.inf)
     up_m = np.abs(sample.tx.z_m - sample.rx.z_m)
-    if 2 * np.count_nonzero(up_m > np.maximum(across_m, _STEEP_M)) > len(sample):
+    steep_m = np.maximum(across_m, _STEEP_M) / (2 if altitudes else 1)
+    if 2 * np.count_nonzero(up_m > steep_m) > len(sample):
         remarks.warn(
-            f"{path}: the two ends are some {np.median(up_m):.0f} m apart in height, more than "
-            "across: check that both heights are measured from the same level"
+            f"{path}: the two ends are some {np.median(up_m):.0f} m apart in height: "
+            "check that both heights are measured from the same level"
         )
     return links
