@@ -10,6 +10,7 @@ from channel_gp_ros.channel.model import ModelInfo
 from channel_gp_ros.errors import GET_ROSBAGS, InputError
 from channel_gp_ros.formats.bags.kinds import is_bag
 from channel_gp_ros.formats.campaign import Campaign, read_campaign, read_links
+from channel_gp_ros.formats.journal import JOURNAL_NAME, journal_files
 from channel_gp_ros.formats.pose_log import PoseLog
 from channel_gp_ros.formats.projection import Projection
 from channel_gp_ros.formats.radios import NOT_KEPT, folded, matching, twin_warnings
@@ -244,6 +245,7 @@ def _read_bag(
 
 def _distinct(paths: Path | str | Sequence[Path | str]) -> list[Path]:
     given = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
+    given = [file for path in given for file in _files_of(path)]
     if not given:
         raise InputError("no data is given: name at least one table or bag")
     seen = set()
@@ -254,3 +256,9 @@ def _distinct(paths: Path | str | Sequence[Path | str]) -> list[Path]:
             raise InputError(f"{path}: is named twice, so it would count twice: name it once")
         seen.add(path.resolve())
     return given
+
+
+def _files_of(path: Path) -> list[Path]:
+    """A learner's state folder stands for all the files of its journal."""
+    journal = path / JOURNAL_NAME
+    return journal_files(journal) or [journal if journal.is_file() else path]

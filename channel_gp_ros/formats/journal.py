@@ -4,7 +4,12 @@ from __future__ import annotations
 
 import errno
 import fcntl
+import gzip
+import math
 import os
+import re
+import shutil
+import threading
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,9 +17,12 @@ from pathlib import Path
 
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.errors import InputError
+from channel_gp_ros.formats.atomic import replacing
 from channel_gp_ros.formats.campaign import read_batches
 from channel_gp_ros.formats.campaign_writer import HEADER, format_rows
 from channel_gp_ros.formats.remarks import Remarks
+
+JOURNAL_NAME = "measurements.csv"
 
 _HEADER = HEADER.encode()
 _MAX_BACKLOG_BYTES = 32 * 2**20
@@ -22,11 +30,20 @@ _BLOCK_BYTES = 2**16
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
+def journal_files(path: Path) -> list[Path]:
+    """The files that hold rows of the journal at this path: the rotated ones in order, then it."""
+    files = [*_rotated(path).values(), path]
+    return [file for file in files if file.suffix == ".gz" or _size_of(file) > len(_HEADER)]
+
+
 class Journal:
     """Appends whole rows to a file. Rows that do not fit wait in memory, up to a limit."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, rotate_mb: float | None = None) -> None:
+        """A file that has grown to `rotate_mb` becomes `<name>-000001.csv.gz`, and so on."""
         self.path = path
+        self._rotate_bytes = math.inf if rotate_mb is None else 1e6 * rotate_mb
+        self._compressor: threading.Thread | None = None
         self.fault = ""
         """Why the last write failed; empty if it did not."""
         self.rows_lost = 0
@@ -46,9 +63,9 @@ class Journal:
             self._note(error)
 
     def earlier_readings(self) -> Iterator[Readings]:
-        """What the file holds, a batch at a time."""
-        if self._size > len(_HEADER):
-            yield from read_batches(self.path, remarks=self.remarks)
+        """What the files hold, a batch at a time."""
+        for file in journal_files(self.path):
+            yield from read_batches(file, remarks=self.remarks)
 
     def append(self, readings: Readings) -> None:
         """Write these readings, after any that are still waiting. A failure sets `fault`."""
@@ -58,6 +75,8 @@ class Journal:
         try:
             if self._has_been_cleared():
                 self.close()
+            elif self._size >= max(self._rotate_bytes, len(_HEADER) + 1):
+                self._rotate()
             descriptor = self._open() if self._descriptor is None else self._descriptor
             if not self._size:
                 self._write(descriptor, _HEADER)
@@ -86,6 +105,16 @@ class Journal:
         if self._descriptor is not None:
             os.close(self._descriptor)
             self._descriptor = None
+
+    def _rotate(self) -> None:
+        if self._compressor is not None and self._compressor.is_alive():
+            return
+        number = max(_rotated(self.path), default=0) + 1
+        self.path.rename(self.path.with_name(f"{self.path.stem}-{number:06}.csv"))
+        self.close()
+        self._size = 0
+        self._compressor = threading.Thread(target=_compress_rotated, args=(self.path,))
+        self._compressor.start()
 
     def _has_been_cleared(self) -> bool:
         """Whether someone has deleted, moved or cut the open file, as one does to make room."""
@@ -141,6 +170,32 @@ class Journal:
     def _note(self, error: OSError) -> None:
         cause = "the disk is full" if error.errno in _DISK_FULL else error.strerror
         self.fault = f"cannot write {self.path}: {cause}"
+
+
+def _rotated(path: Path) -> dict[int, Path]:
+    """By number. Where a kill has left a file in both forms, the compressed one is whole."""
+    pattern = re.compile(rf"{re.escape(path.stem)}-(\d{{6}})\.csv(\.gz)?")
+    files = sorted(path.parent.iterdir()) if path.parent.is_dir() else []
+    return {int(match[1]): file for file in files if (match := pattern.fullmatch(file.name))}
+
+
+def _compress_rotated(path: Path) -> None:
+    for file in _rotated(path).values():
+        plain = file.with_suffix("") if file.suffix == ".gz" else file
+        # On a full disk the file stays as it is, and is tried again at the next rotation.
+        with suppress(OSError, InputError):
+            if plain == file:
+                with (
+                    replacing(file.with_suffix(".csv.gz")) as temporary,
+                    file.open("rb") as source,
+                    gzip.open(temporary, "wb", compresslevel=6) as target,
+                ):
+                    shutil.copyfileobj(source, target)
+            plain.unlink(missing_ok=True)
+
+
+def _size_of(file: Path) -> int:
+    return file.stat().st_size if file.is_file() else 0
 
 
 def _end_of_whole_lines(descriptor: int) -> int:

@@ -1,6 +1,8 @@
 import errno
+import gzip
 import os
 import shutil
+import threading
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats import journal as journal_module
 from channel_gp_ros.formats.campaign_writer import HEADER, format_rows
+from channel_gp_ros.formats.data import load_data
 from channel_gp_ros.formats.journal import Journal
 
 LINKS = Links.between(Places.at([[0, 0]] * 3, radio_id="a"), Places.at([3, 4], radio_id="b"))
@@ -122,3 +125,21 @@ def test_a_second_writer_and_an_impossible_folder_are_refused(path):
     first.close()
     with pytest.raises(InputError, match="choose another state_dir"):
         Journal(path / "below_a_file.csv")
+
+
+def test_a_rotated_journal_resumes_and_loads_whole_wherever_a_kill_came(path):
+    journal = Journal(path, rotate_mb=1e-4)
+    for row in range(len(ROWS)):
+        journal.append(ROWS[row : row + 1])
+        for thread in set(threading.enumerate()) - {threading.main_thread()}:
+            if "compress" in thread.name:
+                thread.join()
+    journal.close()
+    first, second = sorted(path.parent.glob("*.gz"))
+    assert (first.name, second.name) == ("measurements-000001.csv.gz", "measurements-000002.csv.gz")
+
+    first.with_suffix("").write_bytes(gzip.decompress(first.read_bytes()))  # not yet removed
+    second.with_suffix("").write_bytes(gzip.decompress(second.read_bytes()))
+    second.unlink()  # not yet compressed
+    resumed = Readings.concatenate(list(Journal(path).earlier_readings()))
+    assert format_rows(resumed) == format_rows(load_data(path.parent).readings) == format_rows(ROWS)
