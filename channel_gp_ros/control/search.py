@@ -47,7 +47,7 @@ class Search:
         self._last, self._speed_m_s = last, course.speed_m_s
         self._since_s = self._now_s = since_s
         self._ways_m = course.futures_m(_MARKS_M, roadmap, _WAYS)
-        self._way, stop = np.indices((_WAYS, len(_STOPS_AFTER_M))).reshape(2, -1)
+        stop, self._way = np.indices((len(_STOPS_AFTER_M), _WAYS)).reshape(2, -1)
         self._stop_m, self._prior = _STOPS_AFTER_M[stop], _CHANCE_OF_STOP[stop]
         self._evidence = np.zeros(len(stop))
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from functools import partial
 
 import numpy as np
 
@@ -44,7 +43,7 @@ class Backlog:
         self._sealed_s = self._receipt_s = self._now_s = -math.inf
         self._sent_s: dict[int, float] = {}
         self._allowance_bytes = 0.0
-        self.thinned_count: int = store.recall("thinned") or 0
+        self.thinned_count = 0
         """How many readings were given up for lack of room."""
         self.reading_count, self._bytes = store.run(_totals)
 
@@ -79,7 +78,7 @@ class Backlog:
     def acknowledge(self, now_s: float, numbers: Iterable[int]) -> None:
         """Forget the batches that the base has stored."""
         self._receipt_s = now_s
-        self._forget(list(numbers))
+        self._forget(list(set(numbers)))
 
     def _seal(self, poses: Floats) -> Numbered:
         self._number += 1
@@ -122,7 +121,6 @@ class Backlog:
         query = "SELECT number FROM batches ORDER BY rowid DESC"
         numbers = self._store.run(lambda db: [row[0] for row in db.execute(query)])
         self.thinned_count += self._forget(numbers[1::2])
-        self._store.run(partial(note, key="thinned", value=self.thinned_count))
 
     def _forget(self, numbers: list[int]) -> int:
         def delete(database: Database) -> list[tuple[int, int]]:

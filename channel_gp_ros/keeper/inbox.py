@@ -6,7 +6,6 @@ So both wait here, on disk, and a batch is acknowledged only once it is stored.
 
 from __future__ import annotations
 
-import math
 from collections import Counter, deque
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
@@ -76,20 +75,20 @@ class Inbox:
 
     def take(self, agent: str, batch: Batch, ros_time_s: float) -> None:
         """Store a batch, unless it has come before. A malformed one is counted and dropped."""
-        newest = self._newest.get(agent)
-        if newest is None or batch.run != newest.run or batch.clock_s > newest.clock_s:
-            self._newest[agent] = batch
-        self._unanswered.add(agent)
         try:
             records = Records.unpacked(batch.data)
         except InputError as error:
             self.drops[f"a batch of '{agent}': {error}"] += 1
             return
+        newest = self._newest.get(agent)
+        if newest is None or batch.run != newest.run or batch.clock_s > newest.clock_s:
+            self._newest[agent] = batch
+        self._unanswered.add(agent)
         if not self._team.use_stamps:
             records.poses[:, 0] += ros_time_s - batch.ros_time_s
             records.readings[:, 0] += ros_time_s - batch.ros_time_s
-        keeper_time_s = batch.ros_time_s if self._team.use_stamps else math.inf
-        self._store.run(partial(self._insert, agent, batch.number, records, keeper_time_s))
+        now_s = max(ros_time_s, batch.ros_time_s) if self._team.use_stamps else ros_time_s
+        self._store.run(partial(self._insert, agent, batch.number, records, now_s))
         if not self._store.fault:  # else the robot's disk is the safer place
             self._stored[agent].append((ros_time_s, batch.number))
 
@@ -141,7 +140,7 @@ class Inbox:
             self._handed_out.clear()
 
     def _insert(
-        self, agent: str, number: int, records: Records, keeper_time_s: float, database: Database
+        self, agent: str, number: int, records: Records, now_s: float, database: Database
     ) -> None:
         poses = records.poses
         start_s, end_s = poses[[0, -1], 0].tolist() if len(poses) else (None, None)
@@ -154,7 +153,7 @@ class Inbox:
         if start_s is not None and start_s < 0:
             # The track begins anew. If its clock does too, the poses of the last run must go.
             query = "DELETE FROM batches WHERE agent = ? AND end_s > ?"
-            database.execute(query, (agent, keeper_time_s + STEP_BACK_S))
+            database.execute(query, (agent, now_s + STEP_BACK_S))
         oldest = (added.lastrowid or 0) - _BATCHES_PER_AGENT * len(self._kept)
         database.execute("DELETE FROM batches WHERE rowid <= ?", (oldest,))
         database.execute(

@@ -13,6 +13,7 @@ from channel_gp_ros.control.delivery import Delivery
 from channel_gp_ros.keeper.backlog import Backlog
 from channel_gp_ros.keeper.hearing import Hearing
 from channel_gp_ros.keeper.messages import (
+    ACTIVE,
     LOST_AFTER_S,
     PERIOD_S,
     Batch,
@@ -99,6 +100,11 @@ class Keeper:
             messages.append(Batch(self._run, now_s, ros_time_s, number, data))
         return messages
 
+    def stop(self) -> None:
+        """End the goal under way, and see that the next start moves nothing by itself."""
+        self._delivery.aim(None)
+        self._store.run(partial(note, key="rules", value=None))
+
     def _is_answer(self, now_s: float, message: Orders | Receipt) -> bool:
         if message.run != self._run:
             return False  # the base has yet to hear of a restart
@@ -138,7 +144,8 @@ class Keeper:
         memory = self._store.recall("rules")
         if not memory or not 0 <= ros_time_s - memory["time_s"] <= _RESUMES_WITHIN_S:
             return
-        if memory["had_goal"]:
+        # A relay's last goal may have gone out after the last save.
+        if memory["had_goal"] or (self._conduct.takes_goals and memory["orders"]["mode"] == ACTIVE):
             self._halt()
         expired = Orders(**{**memory["orders"], "clock_s": now_s - 2 * LOST_AFTER_S})
         self._rules.resume(now_s, expired, Trail(memory["trail"]))

@@ -25,17 +25,18 @@ class Sampler:
         self.last: Floats = _unknown(np.array([-1.0]))[0] if last is None else np.array(last)
         self._max_gap_s = max_gap_s
         self._started_s: float | None = None
-        self._is_resuming = True
+        self._is_resuming, self._first_fix_s = True, math.inf
 
     def poses(self, now_s: float, track: Track) -> Floats:
         """The poses since the last call that no later message can change; maybe none."""
         self._started_s = min(now_s, math.inf if self._started_s is None else self._started_s)
         end_s = now_s - self._max_gap_s - _POSE_LATENCY_S
-        if self._is_resuming and now_s - self._started_s < _FIRST_POSE_PATIENCE_S:
-            # A bridge needs its far end, and a latched pose may be slow to be discovered.
-            end_on_grid_s = np.array([end_s // _STEP_S * _STEP_S])
-            if not track.at(end_on_grid_s, self._max_gap_s)[1][0]:
-                return _unknown(np.zeros(0))
+        if self._is_resuming and track.newest is not None:
+            self._first_fix_s = min(self._first_fix_s, track.newest.time_s)
+        # A bridge needs its far end, and a latched pose may be slow to be discovered.
+        is_patient = self._is_resuming and now_s - self._started_s < _FIRST_POSE_PATIENCE_S
+        if is_patient and end_s - _STEP_S < self._first_fix_s:
+            return _unknown(np.zeros(0))
         if end_s < self.last[0] - 1:  # the clock was set back
             self.last = _unknown(np.array([min(end_s, 0.0) - 1]))[0]
 
@@ -47,8 +48,9 @@ class Sampler:
         poses = np.column_stack([times_s, np.where(known[:, None], positions, np.nan)])
         if start_s > self.last[0]:
             poses = np.vstack([_unknown(np.array([(self.last[0] + start_s) / 2])), poses])
-        elif self._is_resuming and known.any():
-            _bridge(self.last, poses[: known.argmax() + 1])
+        elif self._is_resuming and not np.isnan(self.last[1]):
+            is_sure = known & (times_s >= self._first_fix_s)
+            _bridge(self.last, poses[: is_sure.argmax() + 1])
         poses = np.vstack([self.last, poses])
         self.last, self._is_resuming = poses[-1], False
         return poses

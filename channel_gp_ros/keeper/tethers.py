@@ -87,6 +87,10 @@ class Tethers:
             held_s={name: report.held_s for name, report in reports.items()},
         )
 
+    def wanting_reach(self, now_s: float) -> list[str]:
+        """Those in touch on which something uses the reach mask."""
+        return [name for name, report in self._reports(now_s).items() if report.wants_reach]
+
     def margins_db(self, now_s: float) -> dict[str, float]:
         """Each agent's margin on its best route, from the source outwards."""
         heard_dbm = self._heard_dbm(now_s)

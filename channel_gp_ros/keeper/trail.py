@@ -27,10 +27,8 @@ class Trail:
         self.legs_driven, self._leg_m = 0, None
         if self.crumbs_m and math.dist(here_m, self.crumbs_m[-1]) < _CRUMB_M:
             return
-        for number, crumb_m in enumerate(self.crumbs_m):
-            if math.dist(here_m, crumb_m) < _CRUMB_M:
-                del self.crumbs_m[number + 1 :]
-                return
+        if self._cut_loop(here_m):
+            return
         if len(self.crumbs_m) >= _MOST_CRUMBS:
             del self.crumbs_m[1 : _MOST_CRUMBS // 2 : 2]
         self.crumbs_m.append(here_m)
@@ -46,7 +44,15 @@ class Trail:
                 return self._leg_m
             self.legs_driven += 1
             self.crumbs_m.pop()
+        self._cut_loop(here_m)
         while len(self.crumbs_m) > 1 and math.dist(here_m, self.crumbs_m[-1]) < _LEG_M:
             self.crumbs_m.pop()
         self._leg_m = self.crumbs_m[-1] if self.crumbs_m else None
         return self._leg_m
+
+    def _cut_loop(self, here_m: Point) -> bool:
+        for number, crumb_m in enumerate(self.crumbs_m):
+            if math.dist(here_m, crumb_m) < _CRUMB_M:
+                del self.crumbs_m[number + 1 :]
+                return True
+        return False

@@ -43,7 +43,7 @@ class Mesh:
         self._heard_s = np.full(self._ber.shape, -np.inf)
         self._due_s = {name: self._rng.uniform(0, REFRESH_S) for name in names}
 
-    def hear(self, beacons: Readings) -> None:
+    def hear(self, now_s: float, beacons: Readings) -> None:
         """Take in a round of beacons, all that the routing knows of links not in use."""
         tx, rx = (
             np.array([self._rows[name] for name in end.radio_id], dtype=int)
@@ -53,7 +53,7 @@ class Mesh:
         smoothed_dbm = before_dbm + _BEACON_WEIGHT * (beacons.rssi_dbm - before_dbm)
         self._level_dbm[tx, rx] = np.where(np.isnan(before_dbm), beacons.rssi_dbm, smoothed_dbm)
         heard = ~beacons.below_floor
-        self._heard_s[tx[heard], rx[heard]] = beacons.time_s[heard]
+        self._heard_s[tx[heard], rx[heard]] = now_s
 
     def advance(self, now_s: float, true_power_dbm: Floats, dead: Collection[str] = ()) -> None:
         """Take the links as they now are, and renew the routes that are due or missing."""
@@ -84,13 +84,13 @@ class Mesh:
         return bool(self._rng.random() >= (1 - (1 - self._radio.lost_share) * intact) ** _TRIES)
 
     def _reroute(self, now_s: float) -> None:
-        due = [name for name in self._rows if now_s >= self._due_s[name] or not self.routes[name]]
+        due = [name for name in self._rows if self._is_due(name, now_s) or not self.routes[name]]
         if not due:
             return
         airtime = self._airtime(now_s)
         best = self._best_routes(airtime)
         for name in due:
-            if now_s >= self._due_s[name]:
+            if self._is_due(name, now_s):
                 self._due_s[name] = now_s + REFRESH_S
             old, new = (
                 sum(airtime[hop] for hop in self._hops(route)) if route else np.inf
@@ -98,6 +98,9 @@ class Mesh:
             )
             if old == np.inf or new < _BETTER_SHARE * old:
                 self.routes[name] = best[name]
+
+    def _is_due(self, name: str, now_s: float) -> bool:
+        return not 0 < self._due_s[name] - now_s <= REFRESH_S
 
     def _airtime(self, now_s: float) -> Floats:
         """The expected tries of a test frame on each link, going by its beacons."""

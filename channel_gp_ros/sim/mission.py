@@ -92,7 +92,7 @@ def run_mission(
         dead = [name for name, time_s in (failures_s or {}).items() if time_s <= now_s]
         xy_m = np.array([fleet.true_xy_m(name) for name in names])
         readings = fleet.measure(dead) if is_step else Readings.concatenate([])
-        mesh.hear(readings)
+        mesh.hear(now_s, readings)
         mesh.advance(now_s, mission.site.pair_power_dbm(xy_m, xy_m), dead)
         reached_s.update({name: now_s for name in names if mesh.carries(name, _PROBE_BYTES)})
         poses = fleet.poses()

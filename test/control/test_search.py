@@ -1,0 +1,81 @@
+"""The coordinator when robots go silent, and with several destinations."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from team_models import PathLoss
+from test_escort import PERIOD_S, TEAM, Drive, corridors
+
+from channel_gp_ros.channel.links import Links, Places
+from channel_gp_ros.control.search import Chastened, Contact
+
+
+def test_relays_go_on_after_a_destination_that_fell_silent_while_driving():
+    drive = Drive(route_m=((12, 0), (60, 0)), occupancy=corridors((-1, -4, 61, 4)))
+    drive.run(30)
+    before_m = max(drive.xy_m[name][0] for name in "ab")
+    decision = drive.run(45, absent=["scout"])
+    assert max(drive.xy_m[name][0] for name in "ab") > before_m + 6
+    assert "searching" in decision.problems[0]
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_what_is_still_heard_of_it_tells_which_way_it_went(side):
+    occupancy = corridors((-1, 6, 30, 10), (26, -7, 30, 23))
+    settings = replace(TEAM, bounds_m=(), resolution_m=None)
+    route_m = ((8, 8), (28, 8), (28, 8 + 14 * side))
+    drive = Drive(settings, route_m, occupancy, base=(0, 8), a=(5, 8), b=(3, 8))
+    drive.run(36)
+    drive.xy_m["post"] = (28, 22)
+    for _ in range(12):
+        true_link = Links(Places.at(drive.xy_m["scout"]), Places.at(drive.xy_m["post"]))
+        heard_dbm = {("post", "scout"): float(PathLoss().predict(true_link).mean_dbm[0])}
+        decision = drive.run(PERIOD_S, absent=["scout"], heard_dbm=heard_dbm)
+    assert side * (decision.plan.places.xy_m[-1, 1] - 8) > 4
+
+
+def test_a_relay_that_is_cut_off_gets_no_goal_and_another_goes_to_meet_it():
+    drive = Drive(route_m=((48, 0), (48, 0.01)), a=(32, 0), b=(15, 0))
+    drive.run(9)
+    before_m, unheard = drive.xy_m["b"], {("b", "a"): -110.0, ("scout", "a"): -60.0}
+    decision = drive.run(9, absent=["a"], cut_off=["a"], heard_dbm=unheard)
+    assert decision.goals.keys() == {"b"}
+    assert drive.xy_m["b"][0] > before_m[0] + 2
+
+
+def test_a_shortfall_holds_for_the_link_measured_in_both_directions_and_fades_away_from_it():
+    silent, listener, model = Places.at((20, 0)), Places.at((0, 0)), PathLoss()
+    told = Chastened(model, {silent: [Contact(listener, -120.0)]})
+    places = Places.at([(0, 0), (20, 0), (300, 0)])
+    mean_dbm = told.screen_pairs(places, places).mean_dbm
+    np.testing.assert_allclose([mean_dbm[0, 1], mean_dbm[1, 0]], -120, atol=0.01)
+    assert mean_dbm[0, 2] == pytest.approx(
+        model.screen_pairs(places, places).mean_dbm[0, 2], abs=0.01
+    )
+    assert told.predict(Links(silent, listener)).mean_dbm == pytest.approx(-120)
+
+
+def test_a_second_destination_is_escorted_as_the_first_is():
+    settings = replace(TEAM, destination="post", other_destinations=("scout",))
+    drive = Drive(settings, post=(3, 3))
+    for _ in range(24):
+        decision = drive.run(PERIOD_S)
+        steps_m = [math.dist(drive.track_m[-1][name], decision.goals[name]) for name in "ab"]
+        assert drive.now_s < 12 or max(steps_m) < 7  # first steps, not places far ahead
+    assert max(drive.xy_m[name][0] for name in "ab") > 24
+    assert {"post", "scout"} <= set(decision.names)
+
+
+def test_a_scout_that_outruns_its_relays_is_told_to_wait_until_they_have_caught_up():
+    drive = Drive(replace(TEAM, noise_floor_dbm=-94.0), ((48, 0), (60, 0)), a=(4, 0), b=(2, 0))
+    assert drive.run(9).too_fast == {"scout"}
+    assert drive.run(90).too_fast == set()
+
+
+def test_under_a_noisy_model_goals_stand_while_the_scout_does():
+    drive = Drive()
+    drive.run(150, lambda number: PathLoss(error_db=1.0, seed=number))
+    resting = drive.decisions[-20:]
+    assert max(len({each.goals[name] for each in resting}) for name in "ab") <= 2
