@@ -27,7 +27,7 @@ function(install_entry_point name module destination)
 endfunction()
 
 install_entry_point(channel-gp cli.main bin)
-foreach(node channel_learner fleet_sim gazebo_bridge relay_planner rssi_monitor)
+foreach(node channel_learner fleet_sim gazebo_bridge link_keeper relay_planner rssi_monitor)
   install_entry_point(${node} nodes.${node} lib/${PROJECT_NAME})
 endforeach()
 

@@ -24,6 +24,7 @@ NAMES = (
     "frk_scaling",
     "bags",
     "load",
+    "keeper_load",
     "other_missions",
 )
 _VERDICTS = {True: "met", False: "MISSED", None: ""}

@@ -11,6 +11,10 @@
 
     wait_for_map: true
 
+    # Every robot runs a keeper, and all that it exchanges with the base crosses a simulated mesh.
+    keeper: true
+    simulated_mesh: true
+
     sim:
       site: depot
       seed: 0
@@ -20,6 +24,7 @@
     agent:
       base:
         position: [3.0, 8.0]
+        keeper: false
       relay1:
         sim: {start: [6.0, 10.0]}
       relay2:
@@ -27,6 +32,7 @@
       relay3:
         sim: {start: [6.0, 6.0]}
       scout:
+        leash: false
         sim:
           start: [4.5, 12.0]
           speed_m_s: 0.5

@@ -21,11 +21,19 @@
     antenna_height_m: 0.3
 
     # ---- Radios ----
-    # rssi_monitor reads this mesh interface on each robot, and publishes on /rssi.
+    # rssi_monitor reads this mesh interface on each robot.
     interface: wlan0
     # Other radios need no code: docs/rssi-sources.md has an example for each common driver.
     # rssi_sources:
     #   wifi: {topic: "/{agent}/connection", field: signal_level, peer_field: bssid}
+
+    # ---- Lost links ----
+    # Each robot runs robot.launch.py, whose keeper holds its data and turns a cut-off relay back.
+    keeper: true
+    rssi_topic: /{agent}/rssi
+    # To keep all other ROS traffic off the air, set this, and start everything with
+    # ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST. See docs/keeper.md.
+    # link_domain_id: 77
 
     # ---- What differs between agents ----
     # addresses: the MAC of the mesh interface, from `cat /sys/class/net/wlan0/address`.
@@ -34,12 +42,14 @@
         addresses: ["02:00:00:00:00:01"]
         position: [0.0, 0.0]  # a fixed station; ROS wants a decimal point in both numbers
         antenna_height_m: 1.5
+        keeper: false  # it runs monitor.launch.py, beside the learner
       relay1:
         addresses: ["02:00:00:00:00:02"]
       relay2:
         addresses: ["02:00:00:00:00:03"]
       scout:
         addresses: ["02:00:00:00:00:04"]
+        # leash: true
         # pose_topic: /scout/odometry/global
 
     # ---- Learning ----

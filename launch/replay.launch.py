@@ -41,7 +41,11 @@ def generate_launch_description():
             OpaqueFunction(function=player),
             IncludeLaunchDescription(
                 PythonLaunchDescriptionSource(str(share / "launch/team.launch.py")),
-                launch_arguments={"use_sim_time": "true", "dry_run": "true"}.items(),
+                launch_arguments={
+                    "use_sim_time": "true",
+                    "dry_run": "true",
+                    "keepers": "false",
+                }.items(),
             ),
         ]
     )

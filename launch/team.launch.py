@@ -10,7 +10,7 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from channel_gp_ros.nodes.launching import AS_IN_FILE, BAD_SETTINGS, parameter_files
+from channel_gp_ros.nodes.launching import AS_IN_FILE, BAD_SETTINGS, kept_agents, parameter_files
 
 PACKAGE = "channel_gp_ros"
 
@@ -25,12 +25,13 @@ def generate_launch_description():
             DeclareLaunchArgument(
                 "state_dir",
                 default_value=AS_IN_FILE,
-                description="The learner's folder. Empty keeps nothing.",
+                description="The folder of the journal and of a pause. Empty keeps nothing.",
             ),
             switch("use_sim_time", AS_IN_FILE, "Follow /clock."),
             switch("dry_run", AS_IN_FILE, "Plan, but send no goals."),
             switch("learner", "true", "Start channel_learner on this computer."),
             switch("planner", "true", "Start relay_planner on this computer."),
+            switch("keepers", "true", "False reads and steers all robots directly."),
             switch("rviz", "false", "Show the plan in RViz."),
             OpaqueFunction(function=nodes),
         ]
@@ -45,9 +46,12 @@ def switch(name, default, description):
 
 
 def nodes(context):
-    files = parameter_files(context.launch_configurations)
+    arguments, forced = context.launch_configurations, {}
+    if arguments["keepers"].lower() == "false":
+        forced = {f"agent.{name}.keeper": False for name in kept_agents(arguments["team_file"])}
+    files = parameter_files(arguments, forced)
 
-    def team_node(name, switch_name, respawn):
+    def team_node(name, switch_name):
         return Node(
             package=PACKAGE,
             executable=name,
@@ -55,16 +59,15 @@ def nodes(context):
             namespace="",
             parameters=files,
             output="screen",
-            respawn=respawn,
+            respawn=True,
             respawn_delay=2.0,
             on_exit=stop_on_bad_settings,
             condition=IfCondition(LaunchConfiguration(switch_name)),
         )
 
     return [
-        team_node("channel_learner", "learner", respawn=True),
-        # A planner that came back by itself would have forgotten a pause.
-        team_node("relay_planner", "planner", respawn=False),
+        team_node("channel_learner", "learner"),
+        team_node("relay_planner", "planner"),
         Node(
             package="rviz2",
             executable="rviz2",

@@ -1,4 +1,4 @@
-"""What scripts/demo runs: start the three nodes, follow the true poses, and draw the outcome."""
+"""What scripts/demo runs: start the nodes, follow the true poses, and draw the outcome."""
 
 import os
 import signal
@@ -17,15 +17,18 @@ from ament_index_python import get_package_prefix
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
+from std_msgs.msg import String
 
 from channel_gp_ros.cli.demo import print_latest, print_outcome
-from channel_gp_ros.cli.flight import Flight, agents_of
+from channel_gp_ros.cli.flight import Flight, Moment, agents_of
 from channel_gp_ros.cli.outputs import check_outputs, picture_format
 from channel_gp_ros.cli.plan_text import ber_text
 from channel_gp_ros.cli.plots.canvas import save_figure
 from channel_gp_ros.cli.plots.mission import mission_figure
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.team_file import read_parameters
+from channel_gp_ros.msg import LinkStatus
+from channel_gp_ros.nodes.launching import kept_agents
 from channel_gp_ros.packaged import packaged_file
 from channel_gp_ros.sensing.topics import stamp_s
 from channel_gp_ros.sim.scenario import STARTS_M, mission
@@ -39,7 +42,7 @@ PATIENCE_S = 60
 @click.command()
 @click.argument("picture", type=click.Path(path_type=Path), default="channel-gp-demo.png")
 def main(picture):
-    """Run the simulated mission on three ROS nodes, and draw it to PICTURE."""
+    """Run the simulated mission on ROS nodes, and draw it to PICTURE."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         picture_format(picture)
@@ -71,8 +74,12 @@ def running_nodes():
 
     with tempfile.TemporaryFile("a+") as log:
         try:
-            for name in NODES:
-                command = [folder / name, "--ros-args", "--params-file", TEAM_FILE]
+            commands = {name: [folder / name, "--ros-args"] for name in NODES}
+            for agent in kept_agents(TEAM_FILE):
+                in_namespace = ["--ros-args", "--remap", f"__ns:=/{agent}"]
+                commands[f"{agent}/link_keeper"] = [folder / "link_keeper", *in_namespace]
+            for name, command in commands.items():
+                command += ["--params-file", TEAM_FILE]
                 processes[name] = subprocess.Popen(command, stdout=log, stderr=log)
                 click.echo(f"started {name} (process {processes[name].pid})")
             click.echo(f"on this computer only, in ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}\n")
@@ -92,44 +99,58 @@ def stop(processes):
 
 
 def follow(scenario, check_nodes):
-    """Record where everyone truly is, once a simulated second, from the scout's start."""
-    times_s, teams_m, start_s = [], [], None
-    for time_s, xy_m in true_positions(agents_of(scenario), check_nodes):
-        if start_s is None and xy_m[scenario.destination] != STARTS_M[scenario.destination]:
-            start_s = time_s
-        if start_s is None or time_s - start_s < len(times_s):
+    """Record a moment each simulated second, from the scout's start."""
+    moments, start_s = [], None
+    for moment in true_moments(agents_of(scenario), check_nodes):
+        if start_s is None and tuple(moment.xy_m[-1]) != STARTS_M[scenario.destination]:
+            start_s = moment.time_s
+        if start_s is None or moment.time_s - start_s < len(moments):
             continue
-        times_s.append(time_s - start_s)
-        teams_m.append(list(xy_m.values()))
-        if len(times_s) % SECONDS_PER_LINE == 1:
-            ends = [0, -1] if len(times_s) > 1 else [0]
-            print_latest(Flight(scenario, np.array(times_s)[ends], np.array(teams_m)[ends]))
-        if times_s[-1] >= scenario.duration_s:
+        moments.append(moment._replace(time_s=moment.time_s - start_s))
+        if len(moments) % SECONDS_PER_LINE == 1:
+            print_latest(Flight(scenario, moments[:1] + moments[1:][-1:]))
+        if moments[-1].time_s >= scenario.duration_s:
             break
-    return Flight(scenario, np.array(times_s), np.array(teams_m))
+    return Flight(scenario, moments)
 
 
-def true_positions(agents, check_nodes):
-    """The simulated time and everyone's position, for each true pose of the last agent."""
+def true_moments(agents, check_nodes):
+    """Where everyone is and what the mesh does, for each true pose of the last agent."""
     xy_m, stamps_s = {name: STARTS_M[name] for name in agents}, {}
+    in_touch, route = {agents[0]: True}, []
 
     def take(name, odometry):
         position = odometry.pose.pose.position
         xy_m[name], stamps_s[name] = (position.x, position.y), stamp_s(odometry.header)
 
+    def take_status(name, status):
+        in_touch[name] = status.in_touch
+
+    def take_route(message):
+        route[:] = message.data.split()
+
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
         node, executor = rclpy.create_node("demo"), SingleThreadedExecutor()
         executor.add_node(node)
-        for name in agents:
+        node.create_subscription(String, f"/{agents[-1]}/true_route", take_route, 1)
+        for name in agents[1:]:
             node.create_subscription(Odometry, f"/{name}/ground_truth", partial(take, name), 10)
+            node.create_subscription(
+                LinkStatus, f"/{name}/link_status", partial(take_status, name), 1
+            )
         heard_s = time.monotonic()
         while time.monotonic() - heard_s < PATIENCE_S:
             check_nodes()
             executor.spin_once(timeout_sec=0.2)
             if agents[-1] in stamps_s:
                 heard_s = time.monotonic()
-                yield stamps_s.pop(agents[-1]), xy_m
+                yield Moment(
+                    stamps_s.pop(agents[-1]),
+                    np.array(list(xy_m.values())),
+                    tuple(route),
+                    {name for name, is_in_touch in in_touch.items() if is_in_touch},
+                )
         raise click.ClickException("no word from fleet_sim: does a firewall block UDP on loopback?")
     finally:
         rclpy.try_shutdown()

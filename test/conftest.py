@@ -2,9 +2,12 @@
 
 import importlib.util
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
+
+from benchmarks.ros_load.namespaces import Network
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -44,3 +47,17 @@ def ros(tmp_path):
 
     with Ros.open(tmp_path) as domain:
         yield domain
+
+
+@pytest.fixture
+def network():
+    """Namespaces of this test's own, behind a switch that it can cut."""
+    network = Network()
+    try:
+        try:
+            network.add_switch()
+        except (FileNotFoundError, subprocess.CalledProcessError) as error:
+            pytest.skip(f"needs iproute2 and the right to make network namespaces: {error}")
+        yield network
+    finally:
+        network.remove()

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from channel_gp_ros.channel.building.walls import Walls
 from channel_gp_ros.errors import InputError
+
+if TYPE_CHECKING:  # a keeper reads these settings, and is spared SciPy
+    from channel_gp_ros.channel.building.walls import Walls
 
 
 @dataclass(frozen=True)

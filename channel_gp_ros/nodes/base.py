@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar
 
 import rclpy
@@ -47,6 +48,14 @@ def polled(*_: Any) -> None:
     """The callback of a subscription or service that its owner polls, and not the executor."""
 
 
+def state_folder(state_dir: str) -> Path | None:
+    """The folder that a `state_dir` names, if any."""
+    try:
+        return Path(state_dir).expanduser() if state_dir else None
+    except RuntimeError:
+        raise InputError(f"state_dir is {state_dir!r}: there is no such home folder") from None
+
+
 class TeamNode(Node):
     """A node that is configured by the team file."""
 
@@ -77,6 +86,17 @@ class TeamNode(Node):
             if not unused_override and not self.has_parameter(item.name):
                 self._declare(item, item.checked(self._given.get(item.name)))
         return settings
+
+    def own_agent(self, agent_name: str) -> str:
+        """The agent that this node runs on: the one named, or else that of its namespace."""
+        self.team.require_agents()
+        name = agent_name or str(self.get_namespace()).strip("/")
+        if name not in self.team.agents:
+            raise InputError(
+                f"this node runs as {name!r}: set agent_name, or the namespace, to one of "
+                + ", ".join(self.team.agents)
+            )
+        return name
 
     def now_s(self) -> float:
         """The ROS time, simulated or not, in seconds."""

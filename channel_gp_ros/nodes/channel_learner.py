@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import math
 import time
-from collections import Counter, deque
-from pathlib import Path
 
-from channel_gp_ros.errors import InputError
-from channel_gp_ros.formats.journal import Journal
-from channel_gp_ros.nodes.base import TeamNode, run
-from channel_gp_ros.nodes.diagnostics import ERROR, OK, Status
+from channel_gp_ros.formats.journal import JOURNAL_NAME, Journal
+from channel_gp_ros.nodes.base import TeamNode, run, state_folder
+from channel_gp_ros.nodes.diagnostics import ERROR, OK, RecentDrops, Status
+from channel_gp_ros.nodes.keeper_base import BatchReceiver
 from channel_gp_ros.nodes.model_publisher import ModelPublisher
 from channel_gp_ros.nodes.prediction_service import PredictionService
 from channel_gp_ros.nodes.subscriptions import Subscriptions
 from channel_gp_ros.sensing.intake import Intake
+from channel_gp_ros.team.keeper_settings import LinkSettings
 from channel_gp_ros.team.learner_settings import LearnerSettings
 
 _PAIRING_PERIOD_S = 0.1
 _CLOCK_STOPPED_S = 0.6
-_DROPS_SHOWN_FOR_S = 10  # diagnostics run once a second
 
 
 class ChannelLearner(TeamNode):
@@ -27,15 +25,24 @@ class ChannelLearner(TeamNode):
 
     def __init__(self) -> None:
         super().__init__("channel_learner")
-        settings = self.settings(LearnerSettings)
-        self._intake = Intake(self.team)
-        self._journal = _open_journal(settings.state_dir)
+        settings, link = self.settings(LearnerSettings), self.settings(LinkSettings)
+        team, kept = self.team, link.kept(self.team)
+        self._intake = Intake(
+            team,
+            placed_elsewhere=[name for name in kept if not team.for_agent(name).position],
+            receivers=[name for name in team.agents if name not in kept],
+        )
+        folder = state_folder(settings.state_dir)
+        self._journal = (
+            Journal(folder / JOURNAL_NAME, settings.journal_rotate_mb) if folder else None
+        )
+        self._batches = BatchReceiver(self, link, folder, self._intake.poses) if kept else None
         self._models = ModelPublisher(self, settings, self._sync_journal)
         self._resume()
         self._predictions = PredictionService(self, lambda: self._models.model)
         self._inputs = Subscriptions(self)
         self._paired_count = 0
-        self._recent_drops = deque([Counter[str]()], maxlen=_DROPS_SHOWN_FOR_S)
+        self._recent_drops = RecentDrops()
         self._ros_time_s, self._ticked_s = self.now_s(), time.monotonic()
 
         self._subscribe()
@@ -50,6 +57,8 @@ class ChannelLearner(TeamNode):
         """Journal the readings that are still waiting for poses."""
         self._pair(math.inf)
         self._sync_journal()
+        if self._batches is not None:
+            self._batches.close()
 
     def _resume(self) -> None:
         if self._journal is None:
@@ -58,6 +67,8 @@ class ChannelLearner(TeamNode):
         for readings in self._journal.earlier_readings():
             self._intake.resume(readings)
             self._models.resume(readings)
+            if self._batches is not None:
+                self._batches.inbox.resume(readings)
             count += len(readings)
         for remark in self._journal.remarks.lines():
             self.get_logger().warning(remark)
@@ -77,9 +88,13 @@ class ChannelLearner(TeamNode):
         # After a hold-up, readings are due whose poses have come but not yet been taken.
         self._inputs.poll()
         readings = self._intake.collect(now_s)
+        if self._batches is not None:
+            readings = self._batches.paired(readings)
         self._paired_count += len(readings)
         if self._journal is not None:
             self._journal.append(readings)
+        if self._batches is not None and not (self._journal and self._journal.fault):
+            self._batches.inbox.settle()
         self._models.add(readings)
 
     def _sync_journal(self) -> None:
@@ -99,10 +114,8 @@ class ChannelLearner(TeamNode):
         return Status.of(problems, "every agent has a pose")
 
     def _check_readings(self) -> Status:
-        drops = self._intake.drops
-        lately = drops - self._recent_drops[0]
-        self._recent_drops.append(drops.copy())
-        problems = [f"dropped {count} lately: {reason}" for reason, count in lately.most_common()]
+        drops = self._intake.drops + self._batches.drops if self._batches else self._intake.drops
+        problems = self._recent_drops.problems(drops)
         if not self._paired_count and not drops:
             problems.append("no RSSI yet: check rssi_topic and rssi_sources")
         values: dict[str, object] = {
@@ -121,16 +134,6 @@ class ChannelLearner(TeamNode):
         if self._journal.fault:
             return Status(ERROR, f"{self._journal.fault}; learning goes on", values)
         return Status(OK, f"writing {self._journal.path}", values)
-
-
-def _open_journal(state_dir: str) -> Journal | None:
-    if not state_dir:
-        return None
-    try:
-        folder = Path(state_dir).expanduser()
-    except RuntimeError:
-        raise InputError(f"state_dir is {state_dir!r}: there is no such home folder") from None
-    return Journal(folder / "measurements.csv")
 
 
 def main() -> None:

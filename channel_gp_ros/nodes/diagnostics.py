@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import time
+from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +15,7 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 
 _CLOCK_PATIENCE_S = 3.0
 _LOG_INTERVAL_S = 10.0
+_DROPS_SHOWN_FOR_S = 10  # checks run once a second
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,18 @@ class Status:
     ) -> Status:
         """A warning that lists the problems, or OK if there are none."""
         return cls(WARN if problems else OK, "; ".join(problems) or otherwise, values or {})
+
+
+class RecentDrops:
+    """Turns counts that only grow into warnings that end. Ask it once in each check."""
+
+    def __init__(self) -> None:
+        self._earlier = deque([Counter[str]()], maxlen=_DROPS_SHOWN_FOR_S)
+
+    def problems(self, drops: Counter[str]) -> list[str]:
+        lately = drops - self._earlier[0]
+        self._earlier.append(drops.copy())
+        return [f"dropped {count} lately: {reason}" for reason, count in lately.most_common()]
 
 
 class Diagnostics:

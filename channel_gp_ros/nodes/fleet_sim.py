@@ -9,14 +9,17 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import OccupancyGrid
 from std_msgs.msg import Float64, Header
 
+from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.msg import Rssi
-from channel_gp_ros.nodes.base import LATCHED, TeamNode, run
+from channel_gp_ros.nodes.base import LATCHED, RECENT, TeamNode, run
 from channel_gp_ros.nodes.diagnostics import Status
+from channel_gp_ros.nodes.fleet_mesh import MeshForwarder, obey_leashes
 from channel_gp_ros.nodes.fleet_physics import TICK_S, physics_for, planar_pose
 from channel_gp_ros.nodes.subscriptions import resolve_topic
 from channel_gp_ros.planning.occupancy import OccupancyMap
 from channel_gp_ros.sim.simulated_team import SimulatedTeam
 from channel_gp_ros.team.fleet_settings import FleetSettings
+from channel_gp_ros.team.keeper_settings import LinkSettings
 
 _RSSI_PERIOD_S = 1.0
 _DEPTH = 1000
@@ -34,6 +37,12 @@ class FleetSim(TeamNode):
         self._refusals: dict[str, str] = {}
         self._tick_count = 0
         self._open_topics(driven=[] if settings.sim.physics == "nav2" else self._simulated.movers)
+        link, self._forwarder = self.settings(LinkSettings), None
+        obey_leashes(self, self._fleet, link)
+        if link.simulated_mesh and link.kept(self.team):
+            self._forwarder = MeshForwarder(
+                self, self._fleet, link, self._source, settings.sim.seed
+            )
         self._physics = physics_for(self, self._simulated, settings.sim, self._report)
         self.diagnostics.watch("robots", self._check_robots)
 
@@ -41,8 +50,8 @@ class FleetSim(TeamNode):
         self._physics.stop()
 
     def _open_topics(self, driven: list[str]) -> None:
-        def publisher(message_type: type, topic: str) -> Any:
-            return self.create_publisher(message_type, resolve_topic(self, topic), _DEPTH)
+        def publisher(message_type: type, topic: str, qos: Any = _DEPTH) -> Any:
+            return self.create_publisher(message_type, resolve_topic(self, topic), qos)
 
         self._poses = {}
         for name in driven:
@@ -51,7 +60,7 @@ class FleetSim(TeamNode):
                 PoseStamped, f"/{name}/goal_pose", partial(self._take_goal, name), 10
             )
         rssi_topics = {agent.rssi_topic for agent in self._agents.values()} - {""}
-        self._rssi = {topic: publisher(Rssi, topic) for topic in rssi_topics}
+        self._rssi = {topic: publisher(Rssi, topic, RECENT) for topic in rssi_topics}
         served = [name for name in self._agents if self._source not in ("", name)]
         self._true_ber = {name: publisher(Float64, f"/{name}/true_ber") for name in served}
         self._map = self.create_publisher(OccupancyGrid, "/map", LATCHED)
@@ -69,12 +78,17 @@ class FleetSim(TeamNode):
 
     def _report(self, stamp: Any) -> None:
         # The other nodes take a while to start, and should not miss the start of the mission.
-        if all(publisher.get_subscription_count() for publisher in self._rssi.values()):
+        is_heard = all(publisher.get_subscription_count() for publisher in self._rssi.values())
+        if self._forwarder.is_team_up if self._forwarder else is_heard:
             self._simulated.start_routes()
         self._publish_poses(stamp)
         self._tick_count += 1
-        if self._tick_count % round(_RSSI_PERIOD_S / TICK_S) == 0:
-            self._publish_rssi(stamp)
+        is_round = self._tick_count % round(_RSSI_PERIOD_S / TICK_S) == 0
+        readings = self._fleet.measure() if is_round else None
+        if self._forwarder is not None:
+            self._forwarder.advance(stamp.sec + stamp.nanosec / 1e9, readings)
+        if readings is not None:
+            self._publish_rssi(stamp, readings)
             self._publish_true_ber()
 
     def _publish_poses(self, stamp: Any) -> None:
@@ -88,8 +102,7 @@ class FleetSim(TeamNode):
             message.pose.covariance[[0, 7]] = max(robot.localiser.std_m**2, 1e-6)
             publisher.publish(message)
 
-    def _publish_rssi(self, stamp: Any) -> None:
-        readings = self._fleet.measure()
+    def _publish_rssi(self, stamp: Any, readings: Readings) -> None:
         for row, rx_id in enumerate(readings.links.rx.radio_id):
             if topic := self._agents[rx_id].rssi_topic:
                 message = Rssi(
@@ -104,6 +117,8 @@ class FleetSim(TeamNode):
     def _publish_true_ber(self) -> None:
         if self._true_ber:
             ber = self._fleet.best_route_ber(self._source)
+            if self._forwarder is not None:
+                ber = {name: self._forwarder.mesh.ber(name) for name in ber}
             for name, publisher in self._true_ber.items():
                 publisher.publish(Float64(data=ber[name]))
 

@@ -10,7 +10,10 @@ from typing import Any
 
 import yaml
 
-from channel_gp_ros.formats.team_file import overriding_sections
+from channel_gp_ros.formats.team_file import overriding_sections, read_parameters
+from channel_gp_ros.team.keeper_settings import LinkSettings
+from channel_gp_ros.team.parameters import read_settings
+from channel_gp_ros.team.settings import TeamSettings
 
 AS_IN_FILE = "as in the team file"
 """The default of a launch argument that overrides a parameter."""
@@ -40,6 +43,12 @@ def parameter_files(
         yaml.dump(overriding_sections(team_file, overrides), f, _Dumper, sort_keys=False)
     atexit.register(Path(f.name).unlink, missing_ok=True)
     return [team_file, Path(f.name)]
+
+
+def kept_agents(team_file: Path | str) -> list[str]:
+    """The agents that the base expects a keeper on."""
+    values = read_parameters(Path(team_file).expanduser(), "channel_learner")
+    return read_settings(LinkSettings, values).kept(read_settings(TeamSettings, values))
 
 
 class _Text(str):

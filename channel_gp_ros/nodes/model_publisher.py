@@ -18,6 +18,7 @@ from channel_gp_ros.nodes.diagnostics import ERROR, OK, WARN, Status
 from channel_gp_ros.nodes.planner_inputs import MapListener
 from channel_gp_ros.nodes.worker import Worker
 from channel_gp_ros.planning.occupancy import OccupancyMap
+from channel_gp_ros.sensing.switched_off import RadioWatch
 from channel_gp_ros.team.learner_settings import LearnerSettings
 
 _MAX_UNLEARNT = 500_000
@@ -34,6 +35,7 @@ class ModelPublisher:
         self._node, self._before_fit = node, before_fit
         self._period_s = settings.refit_period_s
         self._learner = OnlineLearner(settings.method, settings.fit_settings())
+        self._radios = RadioWatch()
         self._publisher = node.create_publisher(ModelSnapshot, "channel_model", LATCHED)
         self._worker = Worker(node)
         map_topic = settings.map_topic if settings.learn_walls else ""
@@ -49,7 +51,7 @@ class ModelPublisher:
 
     def resume(self, readings: Readings) -> None:
         """Take in the readings of an earlier run, before the node spins."""
-        self._learner.add(readings)
+        self._learner.add(self._radios.believable(readings))
 
     def add(self, readings: Readings) -> None:
         """Queue readings for the next fit."""
@@ -75,6 +77,7 @@ class ModelPublisher:
         values = {
             "readings": info.reading_count,
             "readings skipped while a fit ran too long": self._skipped_count,
+            "unheard readings ignored, as a radio was off": self._radios.ignored_count,
             "age (s)": round(age_s, 1),
             "fit time (s)": round(self._fit_time_s, 2),
         }
@@ -101,7 +104,7 @@ class ModelPublisher:
     ) -> tuple[ChannelModel, ModelSnapshot]:
         self._before_fit()
         if batches:
-            self._learner.add(Readings.concatenate(batches))
+            self._learner.add(self._radios.believable(Readings.concatenate(batches)))
         if new_map is not None:
             self._learner.use_walls(new_map.walls)
         model = self._learner.model()

@@ -1,4 +1,4 @@
-"""One robot's Nav2, or any stack that takes a goal pose, as a `team.delivery.Navigator`."""
+"""One robot's Nav2, or any stack that takes a goal pose, as a `control.delivery.Navigator`."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ from functools import partial
 from typing import Any
 
 from action_msgs.msg import GoalStatus
+from action_msgs.srv import CancelGoal
 from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionClient
 
 from channel_gp_ros.arrays import Point
 from channel_gp_ros.control.delivery import Answer
+from channel_gp_ros.control.posting import Posting
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.nodes.base import LATCHED, TeamNode
 from channel_gp_ros.nodes.subscriptions import resolve_topic
@@ -29,6 +31,8 @@ _ENDINGS = {
     GoalStatus.STATUS_CANCELED: Answer.CANCELLED,
 }
 
+_HALT_AGAIN_AFTER_S = 1.0
+
 
 class RosNavigator:
     """Sends goals by the action or by the topic, never by both: Nav2 obeys either."""
@@ -36,25 +40,28 @@ class RosNavigator:
     def __init__(
         self,
         node: TeamNode,
-        settings: PlannerSettings,
+        settings: PlannerSettings | None,
         frame: str,
         locate: Callable[[], Point | None],
     ) -> None:
-        """`settings` are the relay's own, and `locate` gives its position while that is known."""
-        self._frame, self._locate = frame, locate
-        self._client = self._publisher = None
-        if settings.goal_interface == "action" and NavigateToPose is None:
+        """`settings` are the robot's own; without them, nothing is ever sent. `locate` gives its
+        position while that is known."""
+        self._node, self._frame = node, frame
+        self._client = self._publisher = self._canceller = None
+        self._action = ""
+        if settings and settings.goal_interface == "action" and NavigateToPose is None:
             raise InputError("nav2_msgs is not installed: install it, or set goal_interface: topic")
-        if settings.goal_interface != "topic" and NavigateToPose is not None:
-            self._client = ActionClient(
-                node, NavigateToPose, resolve_topic(node, settings.goal_action)
-            )
-        if settings.goal_interface != "action":
+        if settings and settings.goal_interface != "topic" and NavigateToPose is not None:
+            self._action = resolve_topic(node, settings.goal_action)
+            self._client = ActionClient(node, NavigateToPose, self._action)
+        if settings and settings.goal_interface != "action":
             topic = resolve_topic(node, settings.goal_topic)
             self._publisher = node.create_publisher(PoseStamped, topic, LATCHED)
+        self._posting = Posting(self._publish, locate)
+        self._is_halting, self._halted_s = False, -math.inf
+        self._halt_request: Any = None
         self._by_action = False
         self._subscriber_count = 0
-        self._topic_heading_rad: float | None = None  # of the topic's goal under way
         self._request: Any = None  # the goal request that is still wanted
         self._handle: Any = None
         self._unsettled: list[Any] = []
@@ -75,15 +82,14 @@ class RosNavigator:
 
     def send(self, goal_m: Point, heading_rad: float, answer: Callable[[Answer], None]) -> None:
         """Replace the goal under way."""
-        pose = self._pose(goal_m, heading_rad)
+        pose, self._is_halting = self._pose(goal_m, heading_rad), False
         if self._client is not None and self._by_action:
-            self._topic_heading_rad = None
+            self._posting.forget()
             self._request = self._client.send_goal_async(NavigateToPose.Goal(pose=pose))
             self._unsettled = [self._request]
             self._request.add_done_callback(partial(self._take_response, answer))
         elif self._publisher is not None:
-            self._topic_heading_rad = heading_rad
-            self._publisher.publish(pose)
+            self._posting.go(goal_m, heading_rad)
             answer(Answer.ACCEPTED)
 
     def cancel(self) -> None:
@@ -92,10 +98,34 @@ class RosNavigator:
         if self._handle is not None:
             self._unsettled.append(self._handle.cancel_goal_async())
             self._handle = None
-        here_m = self._locate()
-        if self._publisher is not None and self._topic_heading_rad is not None and here_m:
-            self._publisher.publish(self._pose(here_m, self._topic_heading_rad))
-        self._topic_heading_rad = None
+        if self._posting.has_goal:
+            self._posting.stop()
+
+    def halt(self) -> None:
+        """Have `insist` end whatever goal the robot has, whoever gave it."""
+        self._is_halting, self._halt_request = True, None
+        if self._client is not None and self._canceller is None:
+            service = f"{self._action}/_action/cancel_goal"
+            self._canceller = self._node.create_client(CancelGoal, service)
+
+    def insist(self, now_s: float) -> None:
+        """Repeat what went by topic until it shows, and a halt until it is answered."""
+        self._posting.advance(now_s)
+        if self._halt_request is not None and self._halt_request.done():
+            self._is_halting, self._halt_request = False, None
+        if not self._is_halting or abs(now_s - self._halted_s) < _HALT_AGAIN_AFTER_S:
+            return
+        if self._canceller is not None and self._canceller.service_is_ready():
+            # A request that names no goal cancels them all. One sent too early is lost.
+            self._halt_request = self._canceller.call_async(CancelGoal.Request())
+            self._halted_s = now_s
+        elif self._publisher is not None and self._publisher.get_subscription_count():
+            self._posting.stop()
+            self._is_halting = False
+
+    def _publish(self, xy_m: Point, heading_rad: float) -> None:
+        if self._publisher is not None:
+            self._publisher.publish(self._pose(xy_m, heading_rad))
 
     def _take_response(self, answer: Callable[[Answer], None], request: Any) -> None:
         handle = request.result()

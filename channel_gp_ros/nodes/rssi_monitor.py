@@ -20,7 +20,7 @@ class RssiMonitor(TeamNode):
     def __init__(self) -> None:
         super().__init__("rssi_monitor")
         settings = self.settings(MonitorSettings)
-        self._agent = self._own_name(settings)
+        self._agent = self.own_agent(settings.agent_name)
         settings = settings.for_agent(self._agent)
         self._interface = settings.interface
         self._watch = PeerWatch(self._peers_by_address(), settings)
@@ -33,16 +33,6 @@ class RssiMonitor(TeamNode):
         self._published_count = 0
         self.every(settings.poll_period_s, self._poll)
         self.diagnostics.watch("radio", self._check)
-
-    def _own_name(self, settings: MonitorSettings) -> str:
-        self.team.require_agents()
-        name = settings.agent_name or str(self.get_namespace()).strip("/")
-        if name not in self.team.agents:
-            raise InputError(
-                f"this node runs as {name!r}: set agent_name, or the namespace, to one of "
-                + ", ".join(self.team.agents)
-            )
-        return name
 
     def _peers_by_address(self) -> dict[str, str]:
         peers = {

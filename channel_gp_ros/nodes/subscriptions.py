@@ -39,11 +39,13 @@ class Subscriptions:
     hundred a second, and a flood would grow the queue of EventsExecutor without bound.
     """
 
-    def __init__(self, node: TeamNode) -> None:
-        self._node = node
+    def __init__(self, node: TeamNode, for_s: float = math.inf) -> None:
+        self._node, self._ends_s = node, time.monotonic() + for_s
         self._feeds: dict[str, _Feed] = {}
-        node.every(_DISCOVERY_PERIOD_S, self._discover)
-        node.every(_POLL_PERIOD_S, self.poll)
+        self._timers = [
+            node.every(_DISCOVERY_PERIOD_S, self._discover),
+            node.every(_POLL_PERIOD_S, self.poll),
+        ]
         # The end of a looping bag must not be taken for the start of its next round.
         rewind = JumpThreshold(min_forward=None, min_backward=Duration(seconds=-CLOCK_REWIND_S))
         self._on_rewind = node.get_clock().create_jump_callback(rewind, pre_callback=self.poll)
@@ -83,6 +85,11 @@ class Subscriptions:
     def _discover(self) -> None:
         for feed in self._feeds.values():
             feed.match_publishers()
+        if time.monotonic() > self._ends_s:
+            while self._feeds:
+                self._feeds.popitem()[1].close()
+            for timer in self._timers:
+                timer.cancel()
 
 
 class _Feed:
@@ -132,6 +139,10 @@ class _Feed:
                 self._take(taken[0], arrival_s)
             else:
                 self.overflowed_s = time.monotonic()
+
+    def close(self) -> None:
+        for subscription in self._subscriptions.values():
+            self._node.destroy_subscription(subscription)
 
     def _policies_for(self, offered: set[_Policies]) -> set[_Policies]:
         if not self._once:

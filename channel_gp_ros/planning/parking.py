@@ -7,9 +7,6 @@ import numpy as np
 from channel_gp_ros.arrays import Bools, Floats
 from channel_gp_ros.planning.occupancy import ROBOT_RADIUS_M, OccupancyMap
 
-PASSING_ROOM_M = 1.3
-"""From a parked robot's centre to a passing one's: both bodies, and Nav2's inflation between."""
-
 _SQUEEZE_SHARE = 0.5  # of the passing room, which is still enough to creep by
 _ROOM_WITHIN_M = 3.0
 _DIRECTIONS = np.column_stack([f(np.arange(24) * np.pi / 12) for f in (np.cos, np.sin)])

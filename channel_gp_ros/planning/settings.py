@@ -19,6 +19,9 @@ OBJECTIVES = ("ber", "capacity", "snr", "throughput")
 USABLE_BER = 1e-3
 """The target where one is needed and none is given."""
 
+PASSING_ROOM_M = 1.3
+"""From a parked robot's centre to a passing one's: both bodies, and Nav2's inflation between."""
+
 WORST_LINK_BER = 0.2
 """The error rate of a link without signal, in the bound of Fröhle et al. 2018, eq. 48."""
 

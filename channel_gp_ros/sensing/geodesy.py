@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import pyproj
-
 
 class Datum:
     """The place on Earth of a map's origin, and the angle from east to its x axis."""
 
     def __init__(self, latitude_deg: float, longitude_deg: float, yaw_rad: float = 0.0) -> None:
+        import pyproj  # 20 MB that a robot without a satellite receiver is spared
+
         # Azimuthal equidistant: true to a millimetre over the reach of a radio team.
         self._project = pyproj.Proj(
             proj="aeqd", lat_0=latitude_deg, lon_0=longitude_deg, datum="WGS84"

@@ -15,7 +15,7 @@ from channel_gp_ros.channel.links import Links, Readings
 from channel_gp_ros.sensing.jumps import CONFIRMATION_S
 from channel_gp_ros.sensing.placeholders import PlaceholderWatch
 from channel_gp_ros.sensing.poses import TeamPoses
-from channel_gp_ros.sensing.repeats import RepeatFilter
+from channel_gp_ros.sensing.repeats import REPEATS_REMEMBERED, RepeatFilter
 from channel_gp_ros.sensing.rssi_sources import Report, RssiTopic, rssi_topics
 from channel_gp_ros.sensing.topics import CLOCK_REWIND_S, UNREADABLE, Handler, SkewWatch, Topic
 from channel_gp_ros.sensing.track import as_places
@@ -46,6 +46,7 @@ class Intake:
         placed_elsewhere: Collection[str] = (),
         receivers: Collection[str] | None = None,
         keeps_strangers: bool = False,
+        repeats_remembered: int = REPEATS_REMEMBERED,
     ) -> None:
         """Agents that are `placed_elsewhere` get NaN for a position, which the caller fills in.
 
@@ -67,7 +68,7 @@ class Intake:
             source.before_step_back = self._pair_early
         self._names = np.array(team.agents, dtype=object)
         self._index = {key: team.agents.index(name) for key, name in team.address_book().items()}
-        self._repeats = RepeatFilter()
+        self._repeats = RepeatFilter(repeats_remembered)
         self._skews = [SkewWatch(team.max_pose_gap_s) for _ in team.agents]
         self._active_s = [-math.inf] * len(team.agents)  # when last heard, or heard from
         self._reports = [False] * len(team.agents)

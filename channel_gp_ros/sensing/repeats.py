@@ -8,6 +8,8 @@ import numpy as np
 
 from channel_gp_ros.arrays import Bools, Floats, Ints
 
+REPEATS_REMEMBERED = 4_000_000
+
 _MAX_SECONDS = 200_000
 _ARRIVAL_JITTER_S = 0.25
 
@@ -21,7 +23,7 @@ class RepeatFilter:
     been set back.
     """
 
-    def __init__(self, capacity: int = 4_000_000) -> None:
+    def __init__(self, capacity: int = REPEATS_REMEMBERED) -> None:
         self._capacity = capacity
         self._recent: set[int] = set()
         self._blocks: deque[Ints] = deque()  # older fingerprints, each block sorted
@@ -59,7 +61,7 @@ class RepeatFilter:
         around_s = np.concatenate([time_s - _ARRIVAL_JITTER_S, time_s + _ARRIVAL_JITTER_S])
         for second in np.unique(np.floor(around_s)).tolist():
             self._count_by_second.setdefault(second, self._count)
-        while len(self._count_by_second) > _MAX_SECONDS:
+        while len(self._count_by_second) > min(_MAX_SECONDS, self._capacity):
             self._count_by_second.popitem(last=False)
 
         count_before = len(self._recent)

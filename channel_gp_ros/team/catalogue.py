@@ -2,6 +2,7 @@
 
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
 from channel_gp_ros.team.fleet_settings import FleetSettings
+from channel_gp_ros.team.keeper_settings import KeeperSettings, LinkSettings
 from channel_gp_ros.team.learner_settings import LearnerSettings
 from channel_gp_ros.team.monitor_settings import MonitorSettings
 from channel_gp_ros.team.parameters import Settings
@@ -9,9 +10,16 @@ from channel_gp_ros.team.planner_settings import PlannerSettings
 from channel_gp_ros.team.settings import TeamSettings
 
 NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
-    "channel_learner": (TeamSettings, LearnerSettings),
-    "fleet_sim": (TeamSettings, FleetSettings),
-    "relay_planner": (TeamSettings, CoordinatorSettings, PlannerSettings),
+    "channel_learner": (TeamSettings, LinkSettings, LearnerSettings),
+    "fleet_sim": (TeamSettings, LinkSettings, FleetSettings),
+    "link_keeper": (
+        TeamSettings,
+        LinkSettings,
+        CoordinatorSettings,
+        PlannerSettings,
+        KeeperSettings,
+    ),
+    "relay_planner": (TeamSettings, LinkSettings, CoordinatorSettings, PlannerSettings),
     "rssi_monitor": (TeamSettings, MonitorSettings),
 }
 

@@ -5,9 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 
 from channel_gp_ros.errors import InputError
-from channel_gp_ros.planning.parking import PASSING_ROOM_M
 from channel_gp_ros.planning.radios import RateTable
-from channel_gp_ros.planning.settings import OBJECTIVES, SEARCHES, PlanSettings, Zone
+from channel_gp_ros.planning.settings import (
+    OBJECTIVES,
+    PASSING_ROOM_M,
+    SEARCHES,
+    PlanSettings,
+    Zone,
+)
 from channel_gp_ros.team.parameters import Settings, setting
 
 

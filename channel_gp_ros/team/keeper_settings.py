@@ -43,6 +43,10 @@ class LinkSettings(Settings):
             team.require_agents()
         return [name for name in team.agents if self.for_agent(name).keeper]
 
+    def stops_when_lost(self, name: str) -> bool:
+        """Whether a robot that is no relay stays about where it lost its link."""
+        return self.for_agent(name).leash or self.lost_link_rule(name, is_relay=False) != "none"
+
     def lost_link_rule(self, name: str, is_relay: bool) -> str:
         """An agent's `on_lost_link`, with the default filled in."""
         return self.for_agent(name).on_lost_link or ("return" if is_relay else "none")

@@ -4,10 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from channel_gp_ros.channel.methods import DEFAULT_METHOD, METHODS
 from channel_gp_ros.channel.settings import FitSettings, PathLossPrior
 from channel_gp_ros.team.parameters import Settings, setting
 from channel_gp_ros.team.planner_settings import PlannerSettings
+
+LIVE_METHODS = (
+    "ugp",
+    "ugp-paper",
+    "cgp",
+    "cgp-squared",
+    "cgp-no-proc",
+    "ugp-fixed-proc",
+    "ugp-proc",
+    "frk-plain",
+)
+"""Those of `METHODS` that are `live`. Importing them would load SciPy on every robot."""
 
 
 @dataclass(frozen=True)
@@ -35,10 +46,15 @@ class LearnerSettings(Settings):
     state_dir: str = setting(
         "", "Folder of `measurements.csv`, from which a restart resumes. Empty keeps nothing."
     )
+    journal_rotate_mb: float | None = setting(
+        None,
+        "Size at which the journal is compressed and a new one begun. Unset never does.",
+        above=0.0,
+    )
     method: str = setting(
-        DEFAULT_METHOD,
+        LIVE_METHODS[0],
         "The estimator. Methods not listed are too slow to refit while driving.",
-        choices=(name for name, method in METHODS.items() if method.live),
+        choices=LIVE_METHODS,
     )
     refit_period_s: float = setting(
         2.0, "Shortest time between two published models, on the wall clock.", above=0.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from channel_gp_ros.errors import InputError
@@ -20,6 +21,9 @@ class PlannerSettings(Settings):
     map_topic: str = setting("/map", "Topic of the OccupancyGrid. Empty plans without a map.")
     wait_for_map: bool = setting(False, "Make no plan before a map has come.")
     dry_run: bool = setting(False, "Publish plans, but send no goals.")
+    state_dir: str = setting(
+        "", "Folder in which a pause is kept over a restart. Empty takes one in `ROS_HOME`."
+    )
     goal_interface: str = setting(
         "auto",
         "Send goals to `goal_action` or to `goal_topic`. `auto` takes the action if it is served.",
@@ -43,15 +47,21 @@ class PlannerSettings(Settings):
             raise InputError("wait_for_map is set but map_topic is empty: name the map's topic")
 
 
-def check_roles(team: TeamSettings, roles: CoordinatorSettings, planner: PlannerSettings) -> None:
-    """Refuse roles that this team cannot fill."""
+def check_roles(
+    team: TeamSettings,
+    roles: CoordinatorSettings,
+    planner: PlannerSettings,
+    apart: Collection[str] = (),
+) -> None:
+    """Refuse roles that this team cannot fill. Those `apart` have a ROS graph of their own."""
     for name in (roles.source, *roles.destinations, *roles.relays, *roles.fixed_relays):
         if team.agents and name not in team.agents:
             raise InputError(f"'{name}' has a role but is not one of agents: add it there")
     for name in roles.relays:
         if team.for_agent(name).position:
             raise InputError(f"the relay '{name}' has a fixed position: remove it, or the relay")
+    together = [relay for relay in roles.relays if relay not in apart]
     for key in ("goal_action", "goal_topic"):
-        names = {getattr(planner.for_agent(relay), key) for relay in roles.relays}
-        if len(names) < len(roles.relays):
+        names = {getattr(planner.for_agent(relay), key) for relay in together}
+        if len(names) < len(together):
             raise InputError(f"relays share one {key}: put {{agent}} in it")

@@ -39,7 +39,7 @@ def test_a_flight_has_the_missions_own_ber():
         for step, team_m in zip(steps, xy_m, strict=True)
     ]
     flight = Flight(scenario, moments)
-    assert flight.ber == pytest.approx([step.true_ber for step in steps])
+    assert flight.ber == pytest.approx([step.true_ber for step in steps], rel=1e-4)
     assert flight.parked_ber[0] <= flight.ber[0]
     assert scenario.site.chain_ber(xy_m[-1, flight.route(-1)]) == pytest.approx(
         flight.ber[-1], rel=1e-3

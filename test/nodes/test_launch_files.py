@@ -69,7 +69,7 @@ def test_the_simulated_team_plans_and_stops_cleanly(ros, launch):
     process = launch("sim.launch.py")
     ros.wait_until(lambda: plans and plans[-1].goals, "goals")
     assert ros.stop(process, signal.SIGINT) == 0
-    assert process.output.count("process has finished cleanly") == 3
+    assert process.output.count("process has finished cleanly") == 7
 
 
 def test_arguments_outrank_the_team_file(ros, launch, tmp_path):

@@ -40,7 +40,14 @@ def test_the_nodes_start_from_the_team_file_and_offer_what_the_reference_lists(r
     starts = {"relay1": [6.0, 10.0], "relay2": [6.0, 8.0], "scout": [4.5, 12.0]}
     agent = {name: {"sim": {"start": xy_m}} for name, xy_m in starts.items()}
     agent["base"] = {"position": [3.0, 8.0]}
-    settings = {"state_dir": str(tmp_path), "agent_name": "scout", "agent": agent}
+    settings = {
+        "state_dir": str(tmp_path),
+        "agent_name": "scout",
+        "rssi_topic": "/rssi",
+        "agent": agent,
+    }
+    # The base then has both kinds of robot to deal with.
+    agent["relay2"]["keeper"] = False
     for node in NODE_SETTINGS:
         ros.start(node, settings, params_file=ROOT / "config/team.yaml")
 

@@ -1,10 +1,7 @@
 """Learner, planner and simulated fleet together, through restarts and a cut network."""
 
-import os
-import subprocess
 import sys
 
-import pytest
 from ros_harness import LATCHED
 from std_msgs.msg import Float64
 
@@ -63,51 +60,6 @@ def test_the_true_ber_falls_and_either_node_may_start_first_or_restart(ros, tmp_
     ros.wait_for_diagnostic("relay: arrived")
 
 
-class Network:
-    """Hosts on one switch, all in network namespaces of this test's own, with no way out."""
-
-    def __init__(self):
-        self._names = []
-        self._switch = f"channel-gp-{os.getpid()}-switch"
-
-    def add_switch(self):
-        self._add_namespace(self._switch)
-        self._ip(self._switch, "link add switch up type bridge mcast_snooping 0")
-
-    def remove(self):
-        for name in self._names:
-            subprocess.run(["ip", "netns", "delete", name], check=False)
-
-    def add_host(self, host):
-        """Give the words that run a command on the new host."""
-        name = self._switch.replace("switch", host)
-        self._add_namespace(name)
-        self._ip(self._switch, f"link add {host} type veth peer name eth0 netns {name}")
-        self._ip(self._switch, f"link set {host} master switch up")
-        self._ip(name, f"address add 10.0.0.{len(self._names)}/24 dev eth0")
-        self._ip(name, "link set lo up")
-        self._ip(name, "link set eth0 up")
-        self._ip(name, "route add default dev eth0")
-        return [
-            *("ip", "netns", "exec", name, "env", "ROS_LOCALHOST_ONLY=0"),
-            "ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET",
-            # Shared memory would carry messages past the cut.
-            "FASTDDS_BUILTIN_TRANSPORTS=UDPv4",
-        ]
-
-    def connect(self, host, connected):
-        """Drop all of a host's packets, without its noticing, or pass them again."""
-        self._ip(self._switch, f"link set {host} {'master switch' if connected else 'nomaster'}")
-
-    def _add_namespace(self, name):
-        subprocess.run(["ip", "netns", "add", name], check=True, capture_output=True, text=True)
-        self._names.append(name)
-
-    def _ip(self, namespace, words):
-        command = ["ip", "-netns", namespace, *words.split()]
-        subprocess.run(command, check=True, capture_output=True, text=True)
-
-
 # Prints what one host hears, since the test itself is outside the network.
 OBSERVER = """
 import rclpy
@@ -122,19 +74,6 @@ node.create_subscription(
 )
 rclpy.spin(node)
 """
-
-
-@pytest.fixture
-def network():
-    network = Network()
-    try:
-        try:
-            network.add_switch()
-        except (FileNotFoundError, subprocess.CalledProcessError) as error:
-            pytest.skip(f"needs iproute2 and the right to make network namespaces: {error}")
-        yield network
-    finally:
-        network.remove()
 
 
 def test_a_partition_heals_by_itself(network, ros):

@@ -1,0 +1,75 @@
+"""A network of several computers on one, whose links can be cut and made lossy."""
+
+import json
+import os
+import subprocess
+
+
+class Network:
+    """Hosts on one switch, all in network namespaces of this test's own, with no way out."""
+
+    def __init__(self):
+        self._names = []
+        self._switch = f"channel-gp-{os.getpid()}-switch"
+
+    def add_switch(self):
+        self._add_namespace(self._switch)
+        self._ip(self._switch, "link add switch up type bridge mcast_snooping 0")
+
+    def remove(self):
+        for name in self._names:
+            subprocess.run(["ip", "netns", "delete", name], check=False)
+
+    def add_host(self, host, discovery="SUBNET"):
+        """Give the words that run a command on the new host."""
+        name = self._switch.replace("switch", host)
+        self._add_namespace(name)
+        self._ip(self._switch, f"link add {host} type veth peer name eth0 netns {name}")
+        self._ip(self._switch, f"link set {host} master switch up")
+        self._ip(name, f"address add 10.0.0.{len(self._names)}/24 dev eth0")
+        self._ip(name, "link set lo up")
+        self._ip(name, "link set eth0 up")
+        self._ip(name, "route add default dev eth0")
+        return [
+            *(
+                "ip",
+                "netns",
+                "exec",
+                name,
+                "env",
+                f"ROS_LOCALHOST_ONLY={int(discovery != 'SUBNET')}",
+            ),
+            f"ROS_AUTOMATIC_DISCOVERY_RANGE={discovery}",
+            # Shared memory would carry messages past the cut.
+            "FASTDDS_BUILTIN_TRANSPORTS=UDPv4",
+        ]
+
+    def connect(self, host, connected):
+        """Drop all of a host's packets, without its noticing, or pass them again."""
+        self._ip(self._switch, f"link set {host} {'master switch' if connected else 'nomaster'}")
+
+    def lose(self, percent):
+        """Drop this share of the packets that cross the switch, at random."""
+        rules = f"""
+            flush ruleset
+            table bridge air {{
+                chain loss {{
+                    type filter hook forward priority 0
+                    ether type ip numgen random mod 100 < {percent} drop
+                }}
+            }}"""
+        command = ["ip", "netns", "exec", self._switch, "nft", "--file", "-"]
+        subprocess.run(command, input=rules, check=True, capture_output=True, text=True)
+
+    def bytes_passed(self, host):
+        """All that a host has sent and been sent, headers and discovery included."""
+        (link,) = json.loads(self._ip(self._switch, f"-json -statistics link show {host}"))
+        return link["stats64"]["rx"]["bytes"] + link["stats64"]["tx"]["bytes"]
+
+    def _add_namespace(self, name):
+        subprocess.run(["ip", "netns", "add", name], check=True, capture_output=True, text=True)
+        self._names.append(name)
+
+    def _ip(self, namespace, words):
+        command = ["ip", "-netns", namespace, *words.split()]
+        return subprocess.run(command, check=True, capture_output=True, text=True).stdout
