@@ -32,7 +32,7 @@ def run(quick: bool) -> Iterator[Result]:
         return
     rng = np.random.default_rng(0)
     chains = [np.full(hops, dbm) for dbm, hops in product(_HOP_DBM, range(1, 6))]
-    chains += [rng.uniform(*_UNEVEN_DBM, hops) for hops in (2, 3, 4, 5) * 2]
+    chains += [rng.uniform(*_UNEVEN_DBM, hops) for hops in (2, 3, 4, 5) * 4]
     chains = chains[-4:-2] if quick else chains
     with tempfile.TemporaryDirectory() as folder:
         program = _built(Path(found.submodule_search_locations[0]), Path(folder) / "chain")

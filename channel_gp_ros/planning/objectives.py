@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from channel_gp_ros.arrays import Floats
-from channel_gp_ros.planning.radios import RateTable
+from channel_gp_ros.planning.radios import RateTable, contention
 from channel_gp_ros.planning.settings import WORST_LINK_BER, PlanSettings
 from channel_gp_ros.planning.throughput import rate_margins
 
@@ -88,7 +88,8 @@ def needed_dbm(settings: PlanSettings, hop_count: int, ber: float) -> float:
     """
     if settings.target_mbps is None or (rates := settings.rates) is None:
         return settings.noise_floor_dbm + float(needed_snr_db(ber, settings.qam))
-    return min(rates.needed_dbm(settings.target_mbps * hop_count), rates.power_dbm[-1])
+    hop_mbps = settings.target_mbps * hop_count * contention(hop_count)
+    return min(rates.needed_dbm(hop_mbps), rates.power_dbm[-1])
 
 
 def probability_of_ber(target_ber: float, snr_db: Floats, std_db: Floats, qam: int) -> float:

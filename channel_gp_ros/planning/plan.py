@@ -13,6 +13,7 @@ from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.planning import objectives, throughput
 from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.planning.problem import SOURCE, Tree, streams_on
+from channel_gp_ros.planning.radios import contention
 from channel_gp_ros.planning.routes import addable, route_tree
 from channel_gp_ros.planning.settings import PlanSettings
 
@@ -211,8 +212,10 @@ class Plan:
         return 1 + self.relay_count + self.fixed_count
 
     @property
-    def _streams(self) -> Ints:
-        return streams_on(self.edges, range(self._first_destination, len(self.places)))
+    def _streams(self) -> Floats:
+        """How often each link sends a Mbit for each that arrives, collisions included."""
+        streams = streams_on(self.edges, range(self._first_destination, len(self.places)))
+        return streams * contention(len(self.edges))
 
 
 def _layout(

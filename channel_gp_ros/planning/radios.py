@@ -18,6 +18,7 @@ DEFAULT_RADIO = "wifi4"
 MAX_RATES = 64
 
 _LEAST_MBPS, _MOST_MBPS = 1e-6, 1e6
+_COLLISIONS_PER_SENDER = 0.03  # about what ns-3 loses in chains of 802.11n
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,13 @@ class RateTable:
     def chain_mbps(self, power_dbm: ArrayLike) -> Floats:
         """What arrives over hops (the last axis) that take turns on one channel."""
         with np.errstate(divide="ignore"):
-            return np.asarray(1 / (1 / self.mbps_at(power_dbm)).sum(axis=-1))
+            air_s = 1 / self.mbps_at(power_dbm)
+        return np.asarray(1 / (air_s.sum(axis=-1) * contention(air_s.shape[-1])))
+
+
+def contention(hop_count: int) -> float:
+    """The factor by which collisions between so many senders lengthen their time on the air."""
+    return 1 + _COLLISIONS_PER_SENDER * (hop_count - 1)
 
 
 def radio_named(name: str) -> RateTable:

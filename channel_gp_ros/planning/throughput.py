@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from channel_gp_ros.arrays import Floats, Ints
+from channel_gp_ros.arrays import Floats
 from channel_gp_ros.planning.radios import RateTable
 
 LEAST_STD_DB = 0.01
@@ -34,7 +34,7 @@ def expected_link_mbps(rates: RateTable, mean_dbm: Floats, std_db: Floats) -> Fl
     return np.asarray(rate_chances(rates, mean_dbm, std_db) @ rates.mbps)
 
 
-def expected_mbps(rates: RateTable, mean_dbm: Floats, std_db: Floats, streams: Ints) -> float:
+def expected_mbps(rates: RateTable, mean_dbm: Floats, std_db: Floats, streams: Floats) -> float:
     """The mean rate of each stream: E 1/A = ∫ E exp(−sA) ds, whose integrand is a product."""
     airtime_s = streams[:, None] / np.array(rates.mbps)
     lowest, highest = 1e-7 / airtime_s[:, 0].sum(), 40 / airtime_s[:, -1].sum()
@@ -45,7 +45,7 @@ def expected_mbps(rates: RateTable, mean_dbm: Floats, std_db: Floats, streams: I
 
 
 def probability_of_mbps(
-    target_mbps: float, rates: RateTable, mean_dbm: Floats, std_db: Floats, streams: Ints
+    target_mbps: float, rates: RateTable, mean_dbm: Floats, std_db: Floats, streams: Floats
 ) -> float:
     """The chance that every stream gets the target, by convolving the links' shares of the air."""
     shares = np.minimum(target_mbps * streams[:, None] / np.array(rates.mbps), 2)

@@ -122,7 +122,7 @@ def test_a_radio_adds_rates_and_a_target_rate_chooses_the_number(plan, prior_mod
 def test_a_radio_of_ones_own(plan, tmp_path):
     table = tmp_path / "own.csv"
     table.write_text("MCS;Sensitivity (dBm);Rate [Mbit/s]\n1;-200,5;3,0\n0;−300;1,5\n", "utf-8")
-    assert plan("--radio", table, "--json").json["mbps"] == pytest.approx(1)
+    assert plan("--radio", table, "--json").json["mbps"] == pytest.approx(3 / 3 / 1.06)
     table.write_text("power_dbm,mbps\n-80,fast\n")
     assert "line 2" in plan("--radio", table).error
     assert "wifi4" in plan("--radio", "wify").error
