@@ -6,7 +6,7 @@ Positions are complex numbers, x + iy in metres.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from scipy.spatial import cKDTree
 
 from channel_gp_ros.arrays import Bools, Floats, Ints, Points
 from channel_gp_ros.channel.building.tracing import trace_walls
+from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.channel.model import State
 
 _FINEST_CELL_M = 0.05
@@ -70,6 +71,13 @@ class Walls:
     @property
     def panel_count(self) -> int:
         return int(self.panel.max(initial=-1)) + 1
+
+    def squared_up(self, places: Places) -> Places:
+        """Places in the building's own axes, so that grids laid over them turn with the map."""
+        origin_m, heading = self._axes
+        turn = np.array([[heading.real, heading.imag], [-heading.imag, heading.real]])
+        xy_m = (places.xy_m - (origin_m.real, origin_m.imag)) @ turn.T
+        return replace(places, xy_m=xy_m, cov_m2=turn @ places.cov_m2 @ turn.T)
 
     def crossings(self, start_m: Points, end_m: Points) -> Crossings:
         """The walls on each of N lines."""
@@ -128,6 +136,16 @@ class Walls:
         return cls(ends_m, panel, unknown, float(state["cell_m"]), complex(*state["origin_m"]))
 
     @cached_property
+    def _axes(self) -> tuple[complex, complex]:
+        """The walls' centre, and their main direction up to a quarter turn."""
+        if not len(self.panel):
+            return 0j, 1 + 0j
+        span_m = np.diff(self.ends_m)[:, 0]
+        centre_m = np.average(self.ends_m.mean(axis=1), weights=np.abs(span_m))
+        angle_rad = np.angle((span_m**4 / np.abs(span_m) ** 2).sum()) / 4
+        return complex(centre_m), complex(np.exp(1j * angle_rad))
+
+    @cached_property
     def _dots(self) -> cKDTree:
         dots_m = cut(self.ends_m, _DOT_SPACING_M).ravel()
         return cKDTree(np.column_stack([dots_m.real, dots_m.imag]), balanced_tree=False)
@@ -144,6 +162,11 @@ class Walls:
             batch = lines[row : row + step]
             found.append(np.flatnonzero((batch @ first > 0) != (batch @ second > 0)) + row * count)
         return np.divmod(np.concatenate(found), count)
+
+
+def squared_up(links: Links, walls: Walls | None) -> Links:
+    """`Walls.squared_up` for both ends, if there are walls."""
+    return Links(walls.squared_up(links.tx), walls.squared_up(links.rx)) if walls else links
 
 
 def as_points(xy_m: Floats) -> Points:

@@ -26,7 +26,7 @@ class Familiarity:
 
     def __init__(self, surveyed: Links, usual_link_m: float, walls: Walls | None) -> None:
         self._walls, self._reach_m = walls, _REACH_IN_LINKS * usual_link_m
-        self._spots = [self._gathered(end.xy_m) for end in (surveyed.tx, surveyed.rx)]
+        self._spots = [self._gathered(end) for end in (surveyed.tx, surveyed.rx)]
 
     def of_places(self, places: Places) -> Floats:
         """Nearness to the surveyed transmitters and receivers, of shape (2, N)."""
@@ -38,8 +38,12 @@ class Familiarity:
         """Of links, from the `of_places` of their ends, which broadcast."""
         return np.maximum(tx[0] * rx[1], tx[1] * rx[0])
 
-    def _gathered(self, xy_m: Floats) -> cKDTree:
-        cells = hash_columns(np.floor(xy_m * (_SPOTS_PER_REACH / self._reach_m)).T)
+    def _gathered(self, places: Places) -> cKDTree:
+        xy_m, square_m = (
+            places.xy_m,
+            (self._walls.squared_up(places) if self._walls else places).xy_m,
+        )
+        cells = hash_columns(np.floor(square_m * (_SPOTS_PER_REACH / self._reach_m)).T)
         _, spot, counts = np.unique(cells, return_inverse=True, return_counts=True)
         return cKDTree(np.column_stack([np.bincount(spot, axis) / counts for axis in xy_m.T]))
 

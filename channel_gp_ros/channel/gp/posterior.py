@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from channel_gp_ros.arrays import Floats
+from channel_gp_ros.channel.building.walls import squared_up
 from channel_gp_ros.channel.gp import states
 from channel_gp_ros.channel.gp.beyond import Beyond
 from channel_gp_ros.channel.gp.blocks import Block, BlockSolution, Weights, nearby_links
@@ -100,8 +101,7 @@ class GaussianProcessModel(ChannelModel):
     @cached_property
     def _familiarity(self) -> Familiarity:
         basis = self.process.basis
-        walls = basis.walls.walls if basis.walls else None
-        return Familiarity(self.residuals.links, basis.usual_link_m, walls)
+        return Familiarity(self.residuals.links, basis.usual_link_m, basis.plan)
 
     def state(self) -> State:
         return {
@@ -139,7 +139,11 @@ def fit_trend(
         features = process.basis.of_links(links, log_distance(links)).matrix
     weights = Weights(process.weight_mean, np.diag(process.weight_std**2))
     if len(observed) and process.weight_std.any():
-        parts = [np.arange(len(links))] if len(links) <= MAX_EXACT else nearby_links(links)
+        parts = (
+            [np.arange(len(links))]
+            if len(links) <= MAX_EXACT
+            else nearby_links(squared_up(links, process.basis.plan))
+        )
         ends = Ends.of(links, central_origin_m(links))
         weights = BlockSolution(
             [Block.of(rows, features) for rows in parts],

@@ -27,7 +27,7 @@ from scipy import sparse
 
 from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.channel.building.obstruction import WallBasis
-from channel_gp_ros.channel.building.walls import Walls
+from channel_gp_ros.channel.building.walls import Walls, squared_up
 from channel_gp_ros.channel.gp.lattice import BUMP_SQUARES, BUMP_WIDTH, Lattice, site_lattices
 from channel_gp_ros.channel.gp.path_loss import LogDistance, log_distance
 from channel_gp_ros.channel.links import Links, Places
@@ -83,7 +83,7 @@ class Basis:
             blurred=bool(variance_db2.max() > _BLURRED_DB2 / 2),
             elevation=bool(np.any(links.tx.z_m != links.rx.z_m)),
             radios=tuple(sorted(name for name, _ in heard.most_common(MAX_RADIOS))),
-            sites=site_lattices(links),
+            sites=site_lattices(squared_up(links, walls)),
             walls=WallBasis.for_links(walls, links) if walls else None,
         )
 
@@ -107,6 +107,10 @@ class Basis:
     @property
     def column_count(self) -> int:
         return int(max(columns.stop for columns in self.families.values()))
+
+    @property
+    def plan(self) -> Walls | None:
+        return self.walls.walls if self.walls else None
 
     @property
     def usual_link_m(self) -> float:
@@ -164,6 +168,8 @@ class Basis:
             radio = np.array([index.get(name, -1) for name in places.radio_id], dtype=int)[:, None]
             yield _Entries("gain", radio, np.ones(radio.shape), 1.0)
             yield _Entries("imbalance", radio, np.full(radio.shape, float(role)), 1.0)
+        if self.plan:
+            places = self.plan.squared_up(places)
         for level, site in enumerate(self.sites):
             yield _Entries(f"site{level}", *site.bumps(places), 1.0)
 

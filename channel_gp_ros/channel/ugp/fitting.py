@@ -8,7 +8,7 @@ import numpy as np
 
 from channel_gp_ros.arrays import Floats
 from channel_gp_ros.channel.building.obstruction import WallBasis
-from channel_gp_ros.channel.building.walls import Walls
+from channel_gp_ros.channel.building.walls import Walls, squared_up
 from channel_gp_ros.channel.gp.blocks import Cavity, nearby_links
 from channel_gp_ros.channel.gp.merging import Groups
 from channel_gp_ros.channel.gp.path_loss import log_distance
@@ -66,7 +66,7 @@ class UgpFit:
         """Learn the hyperparameters, then condition on the whole survey."""
         groups = survey.groups
         process, beliefs = first_guess(groups, survey.cell_m, settings.prior, settings.walls)
-        blocks = learning_blocks(groups.links, settings.seed)
+        blocks = learning_blocks(squared_up(groups.links, settings.walls), settings.seed)
         rows = np.concatenate(blocks)
         parts = np.split(np.arange(len(rows)), np.cumsum([len(block) for block in blocks[:-1]]))
         likelihood = BlockLikelihood(
@@ -83,7 +83,7 @@ class UgpFit:
     def conditioned_on(cls, survey: Survey, process: Process) -> UgpFit:
         """Weigh each group against the others, then fit the trend."""
         groups, stale_db2 = survey.groups, _stale_db2(survey, process)
-        blocks = nearby_links(groups.links)
+        blocks = nearby_links(squared_up(groups.links, process.basis.plan))
         likelihood = BlockLikelihood(process, groups, stale_db2, blocks)
         evidence, features = likelihood.settle(process), likelihood.features.matrix
         observed = Observations(groups.links, evidence.value_dbm, evidence.variance_db2 + stale_db2)
