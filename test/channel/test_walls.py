@@ -60,6 +60,22 @@ def test_the_legs_of_furniture_are_no_walls():
     assert len(walls.ends_m) == 0
 
 
+def test_a_solid_block_stops_even_a_link_across_its_corner():
+    walls = drawn(lambda at_m: np.maximum(np.abs(at_m.real), np.abs(at_m.imag)) < 4, 0.1)
+    assert counted(walls, [-6, 6, 9], [6, 6j, 9j]).tolist() == [2, 2, 0]
+
+
+@pytest.mark.parametrize("cell_m", [1e-6, 0.01, 0.05, 0.3, 2.0, 1e3])
+def test_any_grid_can_be_traced(cell_m):
+    rng = np.random.default_rng(0)
+    for share in (0.02, 0.4, 1.0):
+        cells = rng.random(rng.integers(1, 40, 2))
+        walls = Walls.of_grid(cells < share, cell_m, (5e5, 5e6), cells > max(share, 0.8))
+        ends_m = 5e5 + 5e6j + as_points(rng.uniform(-10, 50, (2, 20, 2))) * cell_m
+        assert np.isfinite([counted(walls, *ends_m), walls.unknown_m(*ends_m)]).all()
+        assert (np.abs(walls.ends_m - walls.origin_m) < 60 * cell_m + 0.5).all()
+
+
 def test_a_radio_on_a_wall_is_behind_it_for_neither_room():
     walls = drawn(lambda at_m: np.abs(at_m.imag) < 0.1, 0.05)
     assert counted(walls, [0.02j, 0.02j, 0.4j], [3j, -3j, -3j]).tolist() == [0, 0, 1]

@@ -19,6 +19,7 @@ from channel_gp_ros.arrays import Bools, Ints, Points
 _BLUR_M = 0.12  # joins the two faces of a scanned wall, and leaves every door open
 _FILLED_HOLE_M2 = 0.7
 _LEAST_OBSTACLE_M = 0.6  # signals bend round what is smaller than a Fresnel zone
+_BLOCK_DEPTH_M, _SHELL_M = 1.2, 0.4
 _STRAIGHT_M = 0.12
 _AROUND = ((0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1))
 _TOUCHING = np.ones((3, 3), dtype=bool)
@@ -28,7 +29,7 @@ def trace_walls(occupied: Bools, cell_m: float) -> Points:
     """Both ends of each piece, (pieces, 2), as x + iy from the grid's lower left corner."""
     margin = math.ceil(4 * _BLUR_M / cell_m) + 2
     occupied = np.pad(occupied, margin)
-    solid = _tidied(occupied, cell_m)
+    solid = _hollowed(_tidied(occupied, cell_m), cell_m)
     depth = ndimage.distance_transform_edt(solid)
     runs: list[Points] = []
     for chain, loose_ends in _chains(_thinned(solid)):
@@ -37,7 +38,7 @@ def trace_walls(occupied: Bools, cell_m: float) -> Points:
         points = chain % solid.shape[1] + 1j * (chain // solid.shape[1])
         corners = _corners(points, max(_STRAIGHT_M / cell_m, 1.0))
         runs += [points[a : b + 1] for a, b in pairwise(corners) if points[a] != points[b]]
-    ends = _lengthened(_fitted(runs, solid), ndimage.binary_erosion(solid) | occupied)
+    ends = _lengthened(_fitted(runs, solid), ndimage.binary_erosion(solid) | (occupied & solid))
     return np.asarray((ends + (0.5 - margin) * (1 + 1j)) * cell_m)
 
 
@@ -61,6 +62,15 @@ def _tidied(occupied: Bools, cell_m: float) -> Bools:
     # A bar of length L has a variance of L² / 12, whichever way it points.
     is_large = np.asarray(12 * spread * cell_m**2 >= _LEAST_OBSTACLE_M**2)
     return np.asarray(solid & is_large[obstacle])
+
+
+def _hollowed(solid: Bools, cell_m: float) -> Bools:
+    """A block too thick to be a wall keeps only its shell, as a scanner would have drawn it."""
+    depth, block_depth = ndimage.distance_transform_edt(solid), max(_BLOCK_DEPTH_M / cell_m, 3)
+    if depth.max() <= block_depth:
+        return solid
+    in_block = ndimage.distance_transform_edt(depth <= block_depth) <= block_depth
+    return np.asarray(solid & ~(in_block & (depth > max(_SHELL_M / cell_m, 1.5))))
 
 
 def _thinned(solid: Bools) -> Bools:

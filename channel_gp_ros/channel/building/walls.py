@@ -22,6 +22,8 @@ from channel_gp_ros.channel.model import State
 
 _FINEST_CELL_M = 0.05
 _MOST_CELLS = 2_000_000
+_MOST_EDGES = 150_000  # between solid and empty cells; a busier map is coarsened
+_MOST_DOTS = 200_000
 _PANEL_REACH_M = 12.0
 _IN_LINE_M = 0.4
 _ONE_WALL_M = 0.8  # crossings closer together count for less than two
@@ -63,8 +65,11 @@ class Walls:
             unknown = np.zeros((1, 1), dtype=bool)
         else:
             occupied = _with_unmarked_walls(occupied, unknown)
-        ends_m = cut(_traced(occupied, resolution_m) + origin, _PANEL_REACH_M)
+        ends_m = _cut(
+            _traced(occupied, resolution_m) + origin, max(_PANEL_REACH_M, 20 * resolution_m)
+        )
         factor = max(round(_UNKNOWN_CELL_M / resolution_m), math.ceil(max(unknown.shape) / 500))
+        factor = min(factor, max(unknown.shape))
         shares = _squares(unknown, factor).mean(axis=(1, 3), dtype=np.float32)
         return cls(ends_m, _panels(ends_m), shares, resolution_m * factor, origin)
 
@@ -130,7 +135,9 @@ class Walls:
     def restore(cls, state: State) -> Walls:
         ends_m = as_points(state["ends_m"].reshape(-1, 2, 2))
         panel, unknown = state["panel"].reshape(len(ends_m)).astype(int), state["unknown"]
-        if ((panel < 0) | (panel >= len(panel))).any() or min(unknown.shape[:2]) < 1:
+        if ((panel < 0) | (panel >= len(panel))).any() or not (
+            unknown.size and state["cell_m"] > 0
+        ):
             raise ValueError("the walls are inconsistent")
         unknown = unknown.reshape(unknown.shape[0], unknown.shape[1])
         return cls(ends_m, panel, unknown, float(state["cell_m"]), complex(*state["origin_m"]))
@@ -147,7 +154,8 @@ class Walls:
 
     @cached_property
     def _dots(self) -> cKDTree:
-        dots_m = cut(self.ends_m, _DOT_SPACING_M).ravel()
+        spacing_m = max(_DOT_SPACING_M, np.abs(np.diff(self.ends_m)).sum() / _MOST_DOTS)
+        dots_m = _cut(self.ends_m, spacing_m).ravel()
         return cKDTree(np.column_stack([dots_m.real, dots_m.imag]), balanced_tree=False)
 
     def _straddling(self, start_m: Points, span_m: Points) -> tuple[Ints, Ints]:
@@ -174,7 +182,7 @@ def as_points(xy_m: Floats) -> Points:
     return np.asarray(xy_m[..., 0] + 1j * xy_m[..., 1])
 
 
-def cut(ends_m: Points, longest_m: float) -> Points:
+def _cut(ends_m: Points, longest_m: float) -> Points:
     """The same walls in pieces of at most this length."""
     parts = [np.linspace(a, b, math.ceil(abs(b - a) / longest_m) + 1) for a, b in ends_m]
     return np.vstack([ends_m[:0], *(np.column_stack([part[:-1], part[1:]]) for part in parts)])
@@ -197,8 +205,14 @@ def _traced(occupied: Bools, cell_m: float) -> Points:
     if not len(rows):
         return np.zeros((0, 2), dtype=complex)
     used = occupied[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+    if max(used.shape) * cell_m < _FINEST_CELL_M:
+        return np.zeros((0, 2), dtype=complex)
     factor = max(round(_FINEST_CELL_M / cell_m), math.ceil(math.sqrt(used.size / _MOST_CELLS)))
-    coarse = np.asarray(_squares(used, factor).any(axis=(1, 3)))
+    while True:
+        coarse = np.asarray(_squares(used, factor).any(axis=(1, 3)))
+        if sum(np.count_nonzero(np.diff(coarse, axis=axis)) for axis in (0, 1)) <= _MOST_EDGES:
+            break
+        factor += 1
     return trace_walls(coarse, cell_m * factor) + complex(columns[0], rows[0]) * cell_m
 
 
