@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 from scipy.spatial.distance import cdist
 
 from channel_gp_ros.arrays import Bools, Floats, Ints
@@ -42,6 +43,18 @@ class Hearings:
         nearest = np.argsort(cdist(self.xy_m, self.xy_m), axis=1)[:, :_CELLS_SMOOTHED]
         smooth_dbm = self.rssi_dbm[nearest].mean(axis=1)
         return np.asarray(smooth_dbm.max() - smooth_dbm)
+
+    @property
+    def detour_db(self) -> Floats:
+        """By how much the way between two cells, over visited ground, exceeds the straight line.
+
+        Where the observers had to go round something, the signal probably had to as well.
+        """
+        apart_m = cdist(self.xy_m, self.xy_m)
+        tree_m = minimum_spanning_tree(apart_m).toarray()
+        step_m = 2.5 * np.median(tree_m[tree_m > 0])
+        way_m = shortest_path(np.where(apart_m < step_m, apart_m, tree_m), directed=False)
+        return np.asarray(10 * np.log10((way_m + step_m) / (apart_m + step_m)))
 
 
 def hearings_of_unplaced(readings: Readings) -> Iterator[Hearings]:

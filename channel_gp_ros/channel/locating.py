@@ -1,6 +1,6 @@
 """Where fixed radios stand, worked out from the readings that others took of them.
 
-Around its station the power falls with log distance, under spatially correlated shadowing. The
+Around its station the power falls with the log of the way, under correlated shadowing. The
 line's level and slope are integrated out, which leaves a posterior over the plane. No model of
 shadowing holds in every building, and each is far too sure of itself where it fails. So two unlike
 ones are averaged, not chosen between, and the error also spans the area of strongest signal.
@@ -24,7 +24,7 @@ from channel_gp_ros.channel.links import Places, Readings
 from channel_gp_ros.channel.threads import one_thread
 from channel_gp_ros.progress import Progress, no_progress
 
-_NEAR_FIELD_M = 1.5  # an unknown difference in height keeps the power finite under the antenna
+_NEAR_FIELD_M = 2.0  # an unknown difference in height keeps the power finite under the antenna
 _LINE_STD = np.array([30.0, 0.4])  # of the level in dB, and of the exponent
 _EXPONENT = 2.2  # near free space: what walls add is left to the shadowing
 _FADING_SHARE = 0.2  # of the scatter's variance, which even the next cell does not share
@@ -77,15 +77,17 @@ def _places(stations: Sequence[Hearings], progress: Progress) -> Places:
         progress("locating stations", done / len(stations))
         below_peak_db, grid_m = station.below_peak_db, _grid_m(station)
         log_prior = _log_prior(station, grid_m)
+        nearest_cell = cdist(station.xy_m, grid_m).argmin(axis=0)
+        gain_db = _gain_db(station.xy_m, grid_m) - station.detour_db[:, nearest_cell]
         weight = np.zeros(len(grid_m))
         for shadowing in _SHADOWINGS:
-            log_density = log_prior + _log_likelihood(station, grid_m, shadowing, below_peak_db)
+            log_density = log_prior + _log_likelihood(station, gain_db, shadowing, below_peak_db)
             density = np.exp(log_density - log_density.max())
             weight += density / density.sum() / len(_SHADOWINGS)
         xy_m = weight @ grid_m
         plateau_m = station.xy_m[below_peak_db < _PLATEAU_DB] - xy_m
         cov_m2 = (weight * (grid_m - xy_m).T) @ (grid_m - xy_m)
-        unresolved_m2 = np.mean(plateau_m**2) + _NEAR_FIELD_M**2 / 2 + station.observer_std_m**2
+        unresolved_m2 = np.mean(plateau_m**2) + _NEAR_FIELD_M**2 / 4 + station.observer_std_m**2
         cov_m2 += unresolved_m2 * np.eye(2)
         places.append(Places.at(xy_m, z_m=station.z_m, cov_m2=cov_m2, radio_id=station.name))
     return Places.concatenate(places)
@@ -101,28 +103,27 @@ def _log_prior(station: Hearings, grid_m: Floats) -> Floats:
     scale_m2 = station.peak_m.var(axis=0).sum() + _NEAR_FIELD_M**2
     squared_m2 = np.sum((grid_m - station.peak_m.mean(axis=0)) ** 2, axis=1)
     cell_area = np.outer(np.gradient(_GRID), np.gradient(_GRID)).ravel()
-    return np.asarray(np.log(cell_area) - 3 * np.log1p(squared_m2 / scale_m2))
+    return np.asarray(np.log(cell_area) - 4 * np.log1p(squared_m2 / scale_m2))
 
 
 def _log_likelihood(
-    station: Hearings, grid_m: Floats, shadowing: _Shadowing, below_peak_db: Floats
+    station: Hearings, gain_db: Floats, shadowing: _Shadowing, below_peak_db: Floats
 ) -> Floats:
-    """Of each place, up to a constant, by generalised least squares."""
+    """Of each place, given as a column of path gains, by generalised least squares."""
     count = len(station.rssi_dbm)
     apart_spans = cdist(station.xy_m, station.xy_m) / station.span_m
     correlation = (1 - _FADING_SHARE) * np.exp(-apart_spans / shadowing.decorrelation_spans)
     np.fill_diagonal(correlation, 1.0)
     scale = 10 ** ((below_peak_db - below_peak_db.mean()) / shadowing.tenfold_db)
 
-    gain_db = _gain_db(station.xy_m, grid_m)
-    gain_db -= gain_db.mean(axis=0)
+    gain_db = gain_db - gain_db.mean(axis=0)
     columns = [np.ones(count), station.rssi_dbm - station.rssi_dbm.mean(), gain_db]
     factor = scale[:, None] * np.linalg.cholesky(correlation)
     white = solve_triangular(factor, np.column_stack(columns), lower=True)
     ones, slopes = white[:, 0], white[:, 2:]
     rest = white[:, 1:2] - _EXPONENT * slopes
 
-    gram = np.empty((len(grid_m), 2, 2))
+    gram = np.empty((slopes.shape[1], 2, 2))
     gram[:, 0, 0], gram[:, 1, 1] = ones @ ones, np.sum(slopes**2, axis=0)
     gram[:, 0, 1] = gram[:, 1, 0] = ones @ slopes
     pull = np.column_stack([ones @ rest, np.sum(slopes * rest, axis=0)])
