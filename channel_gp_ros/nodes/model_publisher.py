@@ -6,10 +6,12 @@ import time
 from array import array
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.channel.online import OnlineLearner
+from channel_gp_ros.channel.strays import find_strays
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.model_file import model_to_bytes
 from channel_gp_ros.msg import ModelSnapshot
@@ -51,7 +53,13 @@ class ModelPublisher:
 
     def resume(self, readings: Readings) -> None:
         """Take in the readings of an earlier run, before the node spins."""
-        self._learner.add(self._radios.believable(readings))
+        corrupt = find_strays(readings).any(axis=0)  # the first release journalled them
+        if corrupt.any():
+            self._node.get_logger().warning(
+                f"{corrupt.sum()} journalled readings have a corrupt position, and are not learnt: "
+                "`channel-gp convert` names their lines"
+            )
+        self._learner.add(self._radios.believable(readings[~corrupt]))
 
     def add(self, readings: Readings) -> None:
         """Queue readings for the next fit."""
@@ -108,6 +116,7 @@ class ModelPublisher:
         if new_map is not None:
             self._learner.use_walls(new_map.walls)
         model = self._learner.model()
+        model.info = replace(model.info, datum=self._node.team.datum or None)
         parameters = model.info.parameters
         return model, ModelSnapshot(
             method=model.info.method,
