@@ -8,6 +8,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from channel_gp_ros.channel.links import Readings
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.channel.online import OnlineLearner
@@ -53,7 +55,7 @@ class ModelPublisher:
 
     def resume(self, readings: Readings) -> None:
         """Take in the readings of an earlier run, before the node spins."""
-        corrupt = find_strays(readings).any(axis=0)  # the first release journalled them
+        corrupt = np.logical_or(*find_strays(readings))  # the first release journalled them
         if corrupt.any():
             self._node.get_logger().warning(
                 f"{corrupt.sum()} journalled readings have a corrupt position, and are not learnt: "
