@@ -9,6 +9,7 @@ import pytest
 from channel_gp_ros.channel.links import Links, Places, Readings
 from channel_gp_ros.cli.reporting.findings import file_stems
 from channel_gp_ros.cli.reporting.held_out import held_out_rounds, plain_path_loss
+from channel_gp_ros.cli.reporting.radios import radios_in
 from channel_gp_ros.formats.campaign import read_campaign
 from channel_gp_ros.formats.model_file import load_model
 
@@ -156,3 +157,9 @@ def test_plain_path_loss_is_the_least_squares_line(survey):
     unheard = Readings.of(readings.links, -100, below_floor=True)
     predicted = plain_path_loss(Readings.concatenate([readings, unheard]), readings.links)
     np.testing.assert_allclose(predicted.mean_dbm, line_dbm)
+
+
+def test_a_reading_below_the_floor_is_not_counted_as_heard():
+    links = Links.between(Places.at((0, 0), radio_id="a"), Places.at([(5, 0)] * 3, radio_id="b"))
+    sender, listener = radios_in(Readings.of(links, -90, below_floor=[True, False, True]))
+    assert (sender.sent_count, listener.heard_count, listener.listened_count) == (3, 1, 3)

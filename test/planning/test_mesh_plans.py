@@ -12,6 +12,7 @@ from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.coverage import cover, points_along, spent_share
 from channel_gp_ros.planning.objectives import objective_for
 from channel_gp_ros.planning.planner import plan_relays
+from channel_gp_ros.planning.radios import contention
 from channel_gp_ros.planning.settings import PlanSettings
 
 ENDS = [(-3.0, 1.0), (15.0, 5.0)]
@@ -102,7 +103,8 @@ def test_no_fewer_radios_would_cover_the_route(rugged_model, seed, target):
     shares = spent_share(settings, *predicted(model, [ENDS[0], *CELLS, *points_m]))
     for chosen in itertools.combinations(range(1, 16), found.network.relay_count - 1):
         team = [0, *chosen]
-        assert (routes(shares, team)[:, None] + shares[team, 16:]).min(axis=0).max() > 1
+        spent = (routes(shares, team)[:, None] + shares[team, 16:]).min(axis=0).max()
+        assert spent * (contention(len(team)) if settings.rates else 1) > 1
 
 
 def test_ground_out_of_all_reach_is_named(rugged_model):
