@@ -108,6 +108,7 @@ def corrupt_positions(
             at_tx[rows, None], readings.links.tx.xy_m[rows], readings.links.rx.xy_m[rows]
         )
         names = [f"({x_m:.0f}, {y_m:.0f})" for x_m, y_m in xy_m.tolist()]
+        first = names[0]
         if lines is not None:
             names = [
                 f"line {line} at {name}" for line, name in zip(lines[rows], names, strict=True)
@@ -116,9 +117,9 @@ def corrupt_positions(
         remarks.skip("the position is corrupt", len(rows), f"first in {source}, {names[0]}")
         more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
         remarks.warn(
-            f"{source}, {', '.join(names[:_MOST_NAMED])}{more}: left out as corrupt, since they "
-            "lie far from all other positions and the RSSI does not bear that out: "
-            "if they are real, add --keep-strays"
+            f"{source}: {len(names):,} position{'s' * (len(names) > 1)} far from all the others, "
+            f"the first at {first}, left out since the RSSI does not bear that out "
+            f"({', '.join(names[:_MOST_NAMED])}{more}): if real, add --keep-strays"
         )
     return np.asarray(at_tx | at_rx)
 
