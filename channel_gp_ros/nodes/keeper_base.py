@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -93,6 +94,11 @@ class OrderSender:
                 self._port.offer(name, Orders, Reach)
                 self._port.listen(name, Report, partial(self._take, tether.take))
             node.diagnostics.watch("keepers", self._check)
+
+    def listen_for_routes(self, take: Callable[[str, Any], None]) -> None:
+        if self._port is not None:
+            for name in self.tethers.by_name:
+                self._port.listen_for_routes(name, partial(take, name))
 
     def poll(self) -> None:
         if self._port is not None:

@@ -80,6 +80,21 @@ class LinkPort:
         subscription = self._end.create_subscription(ros_type(kind), topic, polled, BEST_EFFORT)
         self._listeners.append((subscription, topic, kind, take))
 
+    def pass_on_routes(self, agent: str) -> None:
+        """Repeat in the link's domain what this robot's monitor says of the mesh."""
+        if self._is_apart:
+            topic = agent_topic(self._node, agent, "mesh_routes")
+            publisher = self._end.create_publisher(msg.MeshRoutes, topic, BEST_EFFORT)
+            self._node.create_subscription(
+                msg.MeshRoutes, topic, lambda data: publisher.publish(data), BEST_EFFORT, raw=True
+            )
+
+    def listen_for_routes(self, agent: str, take: Callable[[Any], None]) -> None:
+        """Have `poll` hand over an agent's `MeshRoutes`."""
+        topic = agent_topic(self._node, agent, "mesh_routes")
+        subscription = self._end.create_subscription(msg.MeshRoutes, topic, polled, BEST_EFFORT)
+        self._listeners.append((subscription, topic, None, take))
+
     def send(self, agent: str, message: Report | Batch | Orders | Receipt | Reach) -> None:
         """Send, whether or not anybody can hear."""
         values = asdict(message)
@@ -95,7 +110,7 @@ class LinkPort:
                     taken = subscription.handle.take_message(subscription.msg_type, False)
                     if taken is None:
                         break
-                    take(from_ros(kind, taken[0]))
+                    take(from_ros(kind, taken[0]) if kind else taken[0])
                 except (InputError, UnicodeError) as error:
                     cause = error if isinstance(error, InputError) else "its text is not UTF-8"
                     self.drops[f"malformed message on {topic}: {cause}"] += 1

@@ -110,6 +110,7 @@ class LinkKeeper(TeamNode):
     def _open_link(self, link: LinkSettings) -> LinkPort:
         port, keeper = LinkPort(self, link, on_robot=True), self._keeper
         port.offer(self._name, *TO_BASE)
+        port.pass_on_routes(self._name)
         port.listen(self._name, Orders, lambda each: keeper.take_orders(self._steady_s(), each))
         port.listen(self._name, Receipt, lambda each: keeper.take_receipt(self._steady_s(), each))
         port.listen(self._name, Reach, self._mask.take)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import colorsys
 import math
 from array import array
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,11 +30,18 @@ _MAP_MARGIN_M = 5.0
 _WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
 _INK = ColorRGBA(r=0.05, g=0.05, b=0.05, a=1.0)
 _GOAL = ColorRGBA(r=1.0, g=0.85, b=0.1, a=0.8)
+_MESH = ColorRGBA(r=0.1, g=0.5, b=1.0, a=1.0)
+_BESIDE_M = 0.35  # so that a route shows next to the planned links
 
 
-def markers(plan: RelayPlan, poses: Mapping[str, Places]) -> MarkerArray:
-    """Agents as white balls, goals as yellow discs, and links from green (good) to red."""
-    drawn = [*_agent_markers(poses), *_plan_markers(plan)]
+def markers(
+    plan: RelayPlan, poses: Mapping[str, Places], routes: Iterable[tuple[list[str], float]] = ()
+) -> MarkerArray:
+    """Agents as white balls, goals as yellow discs, and links from green (good) to red.
+
+    The mesh's real `routes`, each with its Mbit/s, are blue.
+    """
+    drawn = [*_agent_markers(poses), *_plan_markers(plan), *_route_markers(routes, poses)]
     for number, marker in enumerate(drawn, 1):
         # With a zero stamp, RViz does not wait for TF.
         marker.header, marker.id = Header(frame_id=plan.header.frame_id), number
@@ -92,6 +99,19 @@ def _plan_markers(plan: RelayPlan) -> Iterator[Marker]:
         yield line
         # RViz draws spaces in text far too wide.
         yield _label("link figures", ends_m.mean(axis=0), f"{link.mean_dbm:.0f}dBm\n{link.ber:.0e}")
+
+
+def _route_markers(
+    routes: Iterable[tuple[list[str], float]], poses: Mapping[str, Places]
+) -> Iterator[Marker]:
+    for names, mbps in routes:
+        corners_m = [poses[name].xy_m[0] - _BESIDE_M for name in names if name in poses]
+        if len(corners_m) > 1:
+            line = _shape("mesh routes", Marker.LINE_STRIP, (0, 0), (0.15, 0.0, 0.0), _MESH)
+            line.points = [_point(corner_m, 0.0) for corner_m in corners_m]
+            yield line
+            if math.isfinite(mbps):
+                yield _label("mesh rates", corners_m[-1] - (0, 2.0), f"{mbps:.3g}Mbit/s")
 
 
 def _ber_colour(ber: float) -> ColorRGBA:

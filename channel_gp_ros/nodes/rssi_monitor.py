@@ -8,9 +8,10 @@ from channel_gp_ros.errors import InputError
 from channel_gp_ros.msg import Rssi
 from channel_gp_ros.nodes.base import RECENT, TeamNode, run
 from channel_gp_ros.nodes.diagnostics import ERROR, Status
+from channel_gp_ros.nodes.route_publisher import RoutePublisher
 from channel_gp_ros.nodes.subscriptions import resolve_topic
 from channel_gp_ros.nodes.worker import Worker
-from channel_gp_ros.sensing.stations import PeerWatch, dump_stations, find_iw
+from channel_gp_ros.sensing.stations import PeerWatch, dump_stations, find_tool
 from channel_gp_ros.team.monitor_settings import MonitorSettings
 
 
@@ -24,7 +25,7 @@ class RssiMonitor(TeamNode):
         settings = settings.for_agent(self._agent)
         self._interface = settings.interface
         self._watch = PeerWatch(self._peers_by_address(), settings)
-        self._iw = find_iw()
+        self._iw = find_tool("iw")
         topic = self.team.for_agent(self._agent).rssi_topic
         resolve_topic(self, topic)
         self._publisher = self.create_publisher(Rssi, topic, RECENT)
@@ -33,6 +34,8 @@ class RssiMonitor(TeamNode):
         self._published_count = 0
         self.every(settings.poll_period_s, self._poll)
         self.diagnostics.watch("radio", self._check)
+        if settings.routes != "none":
+            self._routes = RoutePublisher(self, self._agent, settings)
 
     def _peers_by_address(self) -> dict[str, str]:
         peers = {
@@ -73,7 +76,8 @@ class RssiMonitor(TeamNode):
         problems = [f"the driver gives no signal level for '{p}'" for p in watch.without_signal]
         if not self._published_count:
             problems.append(f"no peer heard on {self._interface} yet: check the mesh and addresses")
-        values = {"published": self._published_count, "unknown": " ".join(watch.strangers[:10])}
+        unknown = " ".join(watch.strangers[:10])
+        values = {"agent": self._agent, "published": self._published_count, "unknown": unknown}
         return Status.of(problems, f"reading {self._interface}", values)
 
 

@@ -7,13 +7,13 @@ import os
 import re
 import shutil
 import subprocess
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.team.monitor_settings import MonitorSettings
 
-_IW_TIMEOUT_S = 5.0
+_TOOL_TIMEOUT_S = 5.0
 
 
 class Station(NamedTuple):
@@ -33,36 +33,46 @@ class PeerReading(NamedTuple):
     below_floor: bool
 
 
-def find_iw() -> str:
-    """The path of `iw`, which Debian keeps off an ordinary user's PATH."""
-    path = shutil.which("iw", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/sbin"]))
+def find_tool(name: str) -> str:
+    """The path of a network tool, which Debian keeps off an ordinary user's PATH."""
+    path = shutil.which(name, path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/sbin"]))
     if path is None:
-        raise InputError("iw is not installed: run `sudo apt install iw`")
+        raise InputError(f"{name} is not installed: run `sudo apt install {name}`")
     return path
 
 
-def dump_stations(iw: str, interface: str) -> str:
-    """Run `iw`, and give what it printed."""
-    command = [iw, "dev", interface, "station", "dump"]
-    failure = f"`iw dev {interface} station dump` failed"
+def output_of(command: Sequence[str], remedy: str) -> str:
+    """Run a tool, and give what it printed."""
+    failure = f"`{' '.join(word.rpartition('/')[2] for word in command)}` failed"
     try:
         done = subprocess.run(
-            command, capture_output=True, text=True, errors="replace", timeout=_IW_TIMEOUT_S
+            command, capture_output=True, text=True, errors="replace", timeout=_TOOL_TIMEOUT_S
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise InputError(f"{failure} ({error}): check the radio") from None
     if done.returncode:
-        cause = " ".join(done.stderr.split())[:200]
-        raise InputError(f"{failure} ({cause}): set interface to one that `iw dev` lists")
+        raise InputError(f"{failure} ({' '.join(done.stderr.split())[:200]}): {remedy}")
     return done.stdout
+
+
+def dump_stations(iw: str, interface: str) -> str:
+    """What `iw` says of the radio's peers."""
+    command = [iw, "dev", interface, "station", "dump"]
+    return output_of(command, "set interface to one that `iw dev` lists")
+
+
+def station_fields(dump: str) -> Iterator[tuple[str, dict[str, float]]]:
+    """Each block of a dump: the address, and the first number of each line by its label."""
+    for address, lines in re.findall(r"^Station (\S+).*((?:\n\t.*)*)", dump, re.MULTILINE):
+        found = re.findall(r"^\t([^:\n]+):[ \t]*(-?\d{1,20}(?:\.\d+)?)", lines, re.MULTILINE)
+        yield address.lower(), {label: float(number) for label, number in found}
 
 
 def parse_stations(dump: str) -> Iterator[Station]:
     """Read the blocks of a dump."""
-    for address, lines in re.findall(r"^Station (\S+).*((?:\n\t.*)*)", dump, re.MULTILINE):
-        numbers = dict(re.findall(r"^\t([^:\n]+):[ \t]*(-?\d{1,20})", lines, re.MULTILINE))
+    for address, numbers in station_fields(dump):
         keys = ("signal", "rx packets", "inactive time")
-        yield Station(address.lower(), *(int(numbers[k]) if k in numbers else None for k in keys))
+        yield Station(address, *(int(numbers[k]) if k in numbers else None for k in keys))
 
 
 class PeerWatch:

@@ -15,6 +15,12 @@ class MonitorSettings(Settings):
         "", "The agent that this node runs on. Empty takes the node's namespace."
     )
     interface: str = setting("wlan0", "The wireless interface to read.", per_agent=True)
+    routes: str = setting(
+        "direct",
+        "How the mesh's routes are read, which takes root: `direct`, through `sudo`, or `none`.",
+        choices=("direct", "sudo", "none"),
+        per_agent=True,
+    )
     poll_period_s: float = setting(0.5, "Time between two runs of `iw`.", minimum=0.02)
     floor_dbm: float = setting(
         -90.0,

@@ -1,0 +1,148 @@
+"""Linux's 802.11s and batman-adv, set up by the manual's recipes: scripts/test --mesh."""
+
+import os
+import re
+import time
+from itertools import pairwise
+from pathlib import Path
+
+import pytest
+from ros_harness import LATCHED
+from virtual_radios import ADDRESSES, AGENTS, booted
+from visualization_msgs.msg import MarkerArray
+
+from channel_gp_ros.msg import MeshRoutes, RelayPlan, Rssi
+from channel_gp_ros.sensing.routes import RouteReader
+from channel_gp_ros.sim.mesh import PATH_LIFETIME_S
+
+KERNEL = os.environ.get("CHANNEL_GP_KERNEL")
+pytestmark = pytest.mark.skipif(not KERNEL, reason="needs QEMU: run scripts/test --mesh")
+
+MANUAL = (Path(__file__).parents[3] / "docs/mesh.md").read_text("utf-8")
+RECIPES = re.findall(r"```sh\n(.*?)\n```", MANUAL, re.DOTALL)
+MESHES = {"802.11s": RECIPES[0], "BATMAN_IV": RECIPES[1], "BATMAN_V": RECIPES[1]}
+CHAIN = (("base", "relay"), ("relay", "scout"))
+TRIANGLE = (*CHAIN, ("base", "scout"))
+PINGS_PER_S = 10
+TEAM = {
+    "agents": list(AGENTS),
+    "agent": {name: {"addresses": [address]} for name, address in ADDRESSES.items()},
+}
+
+
+@pytest.fixture(scope="module")
+def guest(tmp_path_factory):
+    with booted(Path(KERNEL), tmp_path_factory.mktemp("guest")) as radios:
+        yield radios
+
+
+@pytest.fixture
+def join(guest):
+    """Bring a mesh up, with the base pinging the scout."""
+
+    def start(mesh, pings_per_s=PINGS_PER_S):
+        guest.reset()
+        for number, name in enumerate(AGENTS, 1):
+            settings = f"ADDRESS=10.9.0.{number}/24 ALGORITHM={mesh}"
+            guest.run("; ".join([settings, *MESHES[mesh].splitlines()]), on=name)
+        ping = f"ping -i {1 / pings_per_s} 10.9.0.3"
+        guest.run(f"{ping} >/tmp/pings 2>&1 & echo $! >/tmp/pid", on="base")
+
+    yield start
+    guest.run("kill $(cat /tmp/pid)")
+
+
+def answered_pings(guest):
+    return [int(number) for number in re.findall(r"seq=(\d+)", guest.run("tail -n 150 /tmp/pings"))]
+
+
+def start_monitor(ros, guest, agent, team=TEAM):
+    tools = guest.tools_of(agent, ros.folder / agent)
+    prefix = ["env", f"PATH={tools}{os.pathsep}{ros.env['PATH']}"]
+    ros.start("rssi_monitor", {**team, "agent_name": agent, "poll_period_s": 1.0}, prefix=prefix)
+
+
+@pytest.mark.parametrize("mesh", MESHES)
+def test_the_monitor_follows_the_signal_and_the_routes(ros, guest, join, mesh):
+    heard, routes = ros.listen(Rssi, "/rssi"), ros.listen(MeshRoutes, "/base/mesh_routes")
+
+    def of_scout():
+        return next((each for each in reversed(heard) if each.tx_id == "scout"), Rssi())
+
+    def hop_to_scout():
+        found = (
+            [each for each in routes[-1].routes if each.destination == "scout"] if routes else []
+        )
+        return found[0].next_hop if found else None
+
+    join(mesh)
+    start_monitor(ros, guest, "base")
+    ros.wait_until(lambda: hop_to_scout() == "scout", "the direct route")
+    ros.wait_until(lambda: all(each.throughput_mbps > 1 for each in routes[-1].routes), "rates")
+    for dbm in (-55, -79):
+        guest.set_signal("scout", dbm)
+        ros.wait_until(lambda: of_scout().rssi_dbm == dbm, f"a reading of {dbm}")  # noqa: B023
+    ros.spin_for(2 * PATH_LIFETIME_S)
+    assert hop_to_scout() == "scout", "a weak link that loses nothing is kept"
+
+    guest.set_links(*CHAIN)
+    ros.wait_until(lambda: of_scout().below_floor, "the scout to fall silent")
+    ros.wait_until(lambda: hop_to_scout() == "relay", "the route through the relay")
+    ros.spin_for(2)
+    pings = answered_pings(guest)
+    gap_s = max(b - a for a, b in pairwise(pings)) / PINGS_PER_S
+    print(f"{mesh}: no answer for {gap_s:.1f} s after the cut")
+    # The simulator's mesh renews its routes at this period.
+    assert gap_s < PATH_LIFETIME_S + 2
+
+    guest.set_links(*TRIANGLE)
+    ros.wait_until(lambda: not of_scout().below_floor, "the scout to be heard again")
+    if mesh != "BATMAN_V":  # which may keep the detour for minutes
+        ros.wait_until(lambda: hop_to_scout() == "scout", "the direct route again")
+
+
+def test_batman_iv_leaves_a_lossy_link_for_two_clean_ones(guest, join, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(guest.tools_of("base", tmp_path / "tools")), prepend=os.pathsep)
+    reader = RouteReader("wlan0", {address: name for name, address in ADDRESSES.items()}, False)
+
+    def wait_for_hop(name):
+        start_s = time.monotonic()
+        while ("scout", name) not in [hop[:2] for hop in reader.read("", 0.0)]:
+            assert time.monotonic() - start_s < 120, f"no route through {name}"
+            time.sleep(2)
+        return time.monotonic() - start_s
+
+    join("BATMAN_IV")
+    time.sleep(64)  # it judges a link by the last 64 s
+    wait_for_hop("scout")
+    guest.lose(("base", "scout"), one_in=3)
+    print(f"BATMAN_IV: left a link with a third lost after {wait_for_hop('relay'):.0f} s")
+
+
+def test_the_planner_draws_the_real_route_and_warns_of_a_shortcut_and_a_slow_link(ros, guest, join):
+    places = {"base": [0.0, 0.0], "relay": [20.0, 0.0], "scout": [40.0, 0.0]}
+    team = {**TEAM, "source": "base", "destination": "scout", "fixed_relays": ["relay"]}
+    team["agent"] = {name: {**TEAM["agent"][name], "position": places[name]} for name in AGENTS}
+    plans = ros.listen(RelayPlan, "/relay_plan", LATCHED)
+    drawn = ros.listen(MarkerArray, "/relay_planner/markers", LATCHED)
+
+    def hops_drawn():
+        lines = [each for each in drawn[-1].markers if each.ns == "mesh routes"] if drawn else []
+        return len(lines[0].points) - 1 if lines else 0
+
+    join("802.11s", pings_per_s=40)
+    for name in ("base", "relay"):
+        start_monitor(ros, guest, name, team)
+    ros.start("channel_learner", {**team, "rssi_topic": "/unheard"})
+    ros.start("relay_planner", {**team, "map_topic": ""})
+    ros.wait_until(lambda: plans and len(plans[-1].links) == 2, "a plan through the relay")
+    ros.wait_for_diagnostic("the mesh goes round 'relay', by base > scout")
+    assert hops_drawn() == 1
+
+    guest.set_links(*CHAIN)
+    status = ros.wait_for_diagnostic("base > relay > scout")
+    ros.wait_until(lambda: hops_drawn() == 2, "the new route to be drawn")
+    print(status.values)
+
+    guest.run("iw dev wlan0 set bitrates legacy-2.4 1 ht-mcs-2.4", on="relay")
+    print(ros.wait_for_diagnostic("predicted: look for interference").message)
