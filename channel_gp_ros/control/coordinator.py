@@ -12,6 +12,7 @@ from channel_gp_ros.control.course import Course
 from channel_gp_ros.control.escort import Escort, Leg
 from channel_gp_ros.control.explorers import Explorers
 from channel_gp_ros.control.formation import Formation, Round
+from channel_gp_ros.control.shut_ways import ShutWays
 from channel_gp_ros.control.silence import Silence
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.planning.occupancy import OccupancyMap
@@ -74,6 +75,9 @@ class Decision:
     too_fast: frozenset[str] = frozenset()
     """The destinations that should wait for the relays."""
 
+    shut_ways_m: tuple[Point, ...] = ()
+    """The passages that relays have found shut, though the map shows them open."""
+
 
 class Coordinator:
     """Turns situations into goals, moving relays only for a real gain. Not thread-safe."""
@@ -85,6 +89,7 @@ class Coordinator:
         self._settings = settings
         self._courses = {name: Course() for name in (settings.source, *settings.destinations)}
         self._avoided_since_s: dict[Point, float] = {}
+        self._ways = ShutWays(settings.avoid_s)
         self._held: Formation | None = None
         self._challenger: Formation | None = None
         self._former: list[tuple[float, Formation]] = []
@@ -136,7 +141,9 @@ class Coordinator:
             status += f"; {_listed(list(exploring))} measuring"
         problems = self._problems(situation, current, plan)
         too_fast = leg.too_fast if leg else frozenset()
-        return Decision(status, problems, {**goals, **exploring}, plan, names, too_fast)
+        goals |= exploring
+        self._ways.watch(goals, situation.poses)
+        return Decision(status, problems, goals, plan, names, too_fast, self._ways.shut_m)
 
     def _round(self, situation: Situation, model: Predictor, poses: Mapping[str, Places]) -> Round:
         def ends(ahead_s: float) -> Places:
@@ -150,7 +157,8 @@ class Coordinator:
             ends=ends(0.0),
             ends_ahead=ends(self._settings.look_ahead_s),
             relays={name: poses[name] for name in self._settings.relays if name in poses},
-            occupancy=situation.occupancy,
+            occupancy=situation.occupancy
+            and self._ways.walled(situation.now_s, situation.occupancy),
             avoided=list(self._avoided_since_s),
             fixed={name: poses[name] for name in self._settings.fixed_relays if name in poses},
         )
@@ -220,6 +228,8 @@ class Coordinator:
             if 0 <= now_s - since_s < self._settings.avoid_s
         }
         self._avoided_since_s.update(dict.fromkeys(situation.unreachable, now_s))
+        if situation.occupancy is not None:
+            self._ways.note(now_s, situation.occupancy, situation.unreachable, situation.poses)
 
     def _problems(self, situation: Situation, current: Round, plan: Plan) -> tuple[str, ...]:
         silent = [name for name in self._courses if name not in situation.poses]
@@ -228,6 +238,10 @@ class Coordinator:
             silent and f"no pose from {_listed(silent)}: searching from the last one known",
             lost and f"{_listed(lost)} out of touch or stuck: planning with the other relays",
             current.cut_off and f"the map shows no way out for {_listed(current.cut_off)}",
+            *(
+                f"the way at ({x_m:.0f}, {y_m:.0f}) is shut: relays keep to their side for avoid_s"
+                for x_m, y_m in self._ways.shut_m
+            ),
             plan.shortfall,
         ]
         return tuple(str(problem) for problem in problems if problem)

@@ -30,6 +30,17 @@ class Answer(Enum):
     SUCCEEDED = auto()
     ABORTED = auto()
     CANCELLED = auto()
+    UNLOCALISED = auto()
+    BUSY = auto()
+
+
+# What says nothing against the place, which is therefore tried again for as long as it takes.
+_SETBACKS = {
+    Answer.REFUSED: "navigation refuses goals: is Nav2 active?",
+    Answer.CANCELLED: "someone else cancelled its goal: pause the planner to take over",
+    Answer.UNLOCALISED: "navigation cannot start: is the robot localised? Give it its initial pose",
+    Answer.BUSY: "navigation is busy with another navigator's goal: cancel that, or let it end",
+}
 
 
 class Navigator(Protocol):
@@ -133,10 +144,8 @@ class Delivery:
             self._carried_deadline_s = math.inf
         elif answer is Answer.SUCCEEDED:
             self.stage, self._deadline_s = Stage.CLAIMED, self._now_s + _POSE_LAG_S
-        elif answer is Answer.REFUSED:
-            self._retry("navigation refuses goals: is Nav2 active, and the robot localised?")
-        elif answer is Answer.CANCELLED:
-            self._retry("someone else cancelled its goal: pause the planner to take over")
+        elif answer in _SETBACKS:
+            self._retry(_SETBACKS[answer])
         else:
             self._fail("navigation gave up")
 

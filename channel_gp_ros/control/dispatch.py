@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Protocol
 
 from channel_gp_ros.arrays import Point
@@ -33,6 +33,16 @@ class Dispatcher:
     def __init__(self, deliveries: Mapping[str, Pursuit]) -> None:
         self.deliveries = deliveries
         self._stuck_since_s: dict[str, float] = {}
+        self._last_missed_m: dict[str, Point | None] = {}
+        self._shut_ways_m: Collection[Point] = ()
+
+    def excuse(self, shut_ways_m: Collection[Point]) -> None:
+        """Take in the ways known to be shut. A new one explains failures, so nobody is stuck."""
+        if set(shut_ways_m) - set(self._shut_ways_m):
+            self._stuck_since_s.clear()
+            for delivery in self.deliveries.values():
+                delivery.places_missed = 0
+        self._shut_ways_m = shut_ways_m
 
     def advance(
         self, now_s: float, goals: Mapping[str, Point], poses: Mapping[str, Places]
@@ -46,6 +56,7 @@ class Dispatcher:
         for name, delivery in self.deliveries.items():
             if delivery.places_missed >= _PLACES_MISSED_WHEN_STUCK:
                 self._stuck_since_s[name], delivery.places_missed = now_s, 0
+                self._last_missed_m[name] = delivery.goal_m
             if name in poses and name not in self._stuck_since_s:
                 delivery.aim(goals.get(name))
                 x_m, y_m = poses[name].xy_m[0].tolist()
@@ -63,12 +74,11 @@ class Dispatcher:
         return {name: pose for name, pose in poses.items() if name not in self._stuck_since_s}
 
     def unreachable(self) -> list[Point]:
-        """The present goals that their relays have given up on."""
-        return [
-            delivery.goal_m
-            for delivery in self.deliveries.values()
-            if delivery.stage is Stage.UNREACHABLE and delivery.goal_m is not None
+        """The present goals that their relays have given up on, and the last of a stuck relay."""
+        missed_m = [self._last_missed_m[name] for name in self._stuck_since_s] + [
+            each.goal_m for each in self.deliveries.values() if each.stage is Stage.UNREACHABLE
         ]
+        return [goal_m for goal_m in missed_m if goal_m is not None]
 
     def problems(self) -> list[str]:
         """What an operator should know of the relays."""

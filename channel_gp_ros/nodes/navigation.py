@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from action_msgs.msg import GoalStatus
+from action_msgs.msg import GoalStatus, GoalStatusArray
 from action_msgs.srv import CancelGoal
 from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionClient
@@ -25,13 +27,27 @@ try:
 except ImportError:
     NavigateToPose = None
 
-# The result's fields differ between Nav2 releases, so only the status is read.
 _ENDINGS = {
     GoalStatus.STATUS_SUCCEEDED: Answer.SUCCEEDED,
     GoalStatus.STATUS_CANCELED: Answer.CANCELLED,
 }
 
 _HALT_AGAIN_AFTER_S = 1.0
+
+# From Jazzy on: TF errors of the controller, planner and navigator, and a start off the map.
+_UNLOCALISED_CODES = (102, 202, 9002, 203)
+_AT_ONCE_S = 1.0
+_OTHER_NAVIGATOR = "navigate_through_poses"
+
+
+@dataclass
+class _Attempt:
+    answer: Callable[[Answer], None]
+    accepted_s: float = math.inf
+    has_started: bool = False
+
+    def take_feedback(self, message: Any) -> None:
+        self.has_started = True
 
 
 class RosNavigator:
@@ -60,7 +76,8 @@ class RosNavigator:
         self._posting = Posting(self._publish, locate)
         self._is_halting, self._halted_s = False, -math.inf
         self._halt_request: Any = None
-        self._by_action = False
+        self._other_goals: Any = None  # a subscription, made only once a goal has been dropped
+        self._is_busy = self._by_action = False
         self._subscriber_count = 0
         self._request: Any = None  # the goal request that is still wanted
         self._handle: Any = None
@@ -85,9 +102,10 @@ class RosNavigator:
         pose, self._is_halting = self._pose(goal_m, heading_rad), False
         if self._client is not None and self._by_action:
             self._posting.forget()
-            self._request = self._client.send_goal_async(NavigateToPose.Goal(pose=pose))
+            attempt, goal = _Attempt(answer), NavigateToPose.Goal(pose=pose)
+            self._request = self._client.send_goal_async(goal, attempt.take_feedback)
             self._unsettled = [self._request]
-            self._request.add_done_callback(partial(self._take_response, answer))
+            self._request.add_done_callback(partial(self._take_response, attempt))
         elif self._publisher is not None:
             self._posting.go(goal_m, heading_rad)
             answer(Answer.ACCEPTED)
@@ -127,22 +145,43 @@ class RosNavigator:
         if self._publisher is not None:
             self._publisher.publish(self._pose(xy_m, heading_rad))
 
-    def _take_response(self, answer: Callable[[Answer], None], request: Any) -> None:
+    def _take_response(self, attempt: _Attempt, request: Any) -> None:
         handle = request.result()
         if not handle.accepted:
-            answer(Answer.REFUSED)
+            attempt.answer(Answer.REFUSED)
         elif self._request is None:
             # The goal was withdrawn while its request was on the way.
             self._unsettled.append(handle.cancel_goal_async())
         elif request is self._request or not self._request.done():
-            self._handle = handle
-            answer(Answer.ACCEPTED)
-            handle.get_result_async().add_done_callback(partial(self._take_result, answer, handle))
+            self._handle, attempt.accepted_s = handle, time.monotonic()
+            attempt.answer(Answer.ACCEPTED)
+            handle.get_result_async().add_done_callback(partial(self._take_result, attempt, handle))
 
-    def _take_result(self, answer: Callable[[Answer], None], handle: Any, result: Any) -> None:
+    def _take_result(self, attempt: _Attempt, handle: Any, future: Any) -> None:
         if handle is self._handle:
             self._handle = None
-        answer(_ENDINGS.get(result.result().status, Answer.ABORTED))
+            ending = future.result()
+            attempt.answer(_ENDINGS.get(ending.status) or self._why_aborted(attempt, ending.result))
+
+    def _why_aborted(self, attempt: _Attempt, result: Any) -> Answer:
+        """Nav2 accepts every goal while active. One that it cannot start gets no feedback."""
+        code = getattr(result, "error_code", 0)
+        if code in _UNLOCALISED_CODES:
+            return Answer.UNLOCALISED
+        is_at_once = time.monotonic() - attempt.accepted_s < _AT_ONCE_S
+        if attempt.has_started or not is_at_once or 0 < code < 9000:
+            return Answer.ABORTED
+        if self._other_goals is None:
+            topic = f"{self._action.rpartition('/')[0]}/{_OTHER_NAVIGATOR}/_action/status"
+            self._other_goals = self._node.create_subscription(
+                GoalStatusArray, topic, self._take_other_goals, LATCHED
+            )
+        return Answer.BUSY if self._is_busy else Answer.UNLOCALISED
+
+    def _take_other_goals(self, goals: GoalStatusArray) -> None:
+        self._is_busy = any(
+            each.status == GoalStatus.STATUS_EXECUTING for each in goals.status_list
+        )
 
     def _pose(self, xy_m: Point, heading_rad: float) -> PoseStamped:
         # The stamp stays zero, which TF reads as "the latest": no two clocks need agree.

@@ -26,6 +26,7 @@ from channel_gp_ros.msg import RelayPlan
 from channel_gp_ros.nodes.base import LATCHED, TeamNode, run, state_folder
 from channel_gp_ros.nodes.diagnostics import ERROR, Status
 from channel_gp_ros.nodes.keeper_base import OrderSender
+from channel_gp_ros.nodes.mesh_routes import MeshWatch
 from channel_gp_ros.nodes.navigation import RosNavigator
 from channel_gp_ros.nodes.plan_display import channel_maps, markers
 from channel_gp_ros.nodes.plan_message import plan_message
@@ -73,6 +74,11 @@ class RelayPlanner(TeamNode):
         self._keepers = OrderSender(
             self, link, roles.source, needed_power_dbm(roles.plan_settings(), roles.hop_count)
         )
+        self._mesh = MeshWatch(self, roles.source, roles.destinations)
+        self._keepers.listen_for_routes(self._mesh.take)
+        for name in self.team.agents or self._members:
+            if name not in kept:
+                self._mesh.listen(name)
         self._models = ModelListener(self, self._plan_soon)
         self._maps = MapListener(self, self._settings.map_topic, self._plan_soon)
         self._worker = Worker(self)
@@ -163,11 +169,15 @@ class RelayPlanner(TeamNode):
         if decision.goals != self._decision.goals:
             self.get_logger().info(f"{decision.status}: {_in_words(decision)}")
         self._decision, self._failure = decision, None
+        self._dispatcher.excuse(decision.shut_ways_m)
+        self._mesh.compare(decision, self._poses_in_touch())
         header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self.team.map_frame)
         message = plan_message(decision, header)
         self._plan_publisher.publish(message)
         if self._marker_publisher.get_subscription_count():
-            self._marker_publisher.publish(markers(message, self._poses_in_touch()))
+            self._marker_publisher.publish(
+                markers(message, self._poses_in_touch(), self._mesh.routes())
+            )
         if decision.plan and any(each.get_subscription_count() for each in self._map_publishers):
             self._worker.submit(partial(self._draw_maps, decision.plan), self._publish_maps)
         if job := self._keepers.reach_job(self._poses_in_touch(), self._maps.occupancy):

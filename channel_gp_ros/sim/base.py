@@ -90,4 +90,5 @@ class Base:
             self.decision = self._decide(
                 replace(known_now, model=self.model, occupancy=self._occupancy)
             )
+        self._dispatcher.excuse(self.decision.shut_ways_m)
         self._dispatcher.advance(known.now_s, self.decision.goals, known.poses)

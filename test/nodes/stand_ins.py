@@ -89,10 +89,11 @@ class Scene:
 
 
 class Nav2:
-    """An action server that behaves as Nav2's does, and drives nowhere."""
+    """An action server that answers as Nav2 does in test/system/nav2, and drives nowhere."""
 
     def __init__(self, ros, name="r1", active=True):
         self.active = active
+        self.can_start = True  # not while it is unlocalised, or busy with another navigator
         self.reaches = lambda goal_m: True
         self.refused, self.goals, self.cancelled = [], [], []
         self._ending = None
@@ -105,7 +106,7 @@ class Nav2:
             cancel_callback=lambda handle: CancelResponse.ACCEPT,
             callback_group=ReentrantCallbackGroup(),
         )
-        self._watch = ros.every(0.02, self._honour_cancellation)
+        self._watch = ros.every(0.02, self._tick)
 
     @property
     def goals_m(self):
@@ -126,17 +127,25 @@ class Nav2:
         return GoalResponse.ACCEPT if self.active else GoalResponse.REJECT
 
     async def _execute(self, handle):
+        self.goals.append(handle.request)
+        if not self.can_start:
+            handle.abort()
+            return NavigateToPose.Result()
         if self.is_driving:
             self.finish("abort")
-        self.goals.append(handle.request)
         self._handle = handle
         ending = self._ending = Future()
-        if not self.reaches(self.goals_m[-1]):
-            self.finish("abort")
+        self._ticks = 0
         getattr(handle, await ending)()
         return NavigateToPose.Result()
 
-    def _honour_cancellation(self):
-        if self.is_driving and self._handle.is_cancel_requested:
+    def _tick(self):
+        if not self.is_driving:
+            return
+        self._handle.publish_feedback(NavigateToPose.Feedback())
+        self._ticks += 1
+        if self._handle.is_cancel_requested:
             self.cancelled.append(self.goals_m[-1])
             self.finish("canceled")
+        elif self._ticks > 10 and not self.reaches(self.goals_m[-1]):
+            self.finish("abort")

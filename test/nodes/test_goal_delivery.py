@@ -2,12 +2,18 @@
 
 import math
 import signal
+from functools import partial
 from itertools import pairwise
 
 import pytest
+from action_msgs.msg import GoalStatus, GoalStatusArray
 from geometry_msgs.msg import PoseStamped
+from ros_harness import LATCHED
 from stand_ins import STARTS_M, Nav2, Scene, xy
 from std_srvs.srv import Trigger
+from visualization_msgs.msg import MarkerArray
+
+from channel_gp_ros.msg import MeshRoute, MeshRoutes
 
 MIDDLE_M = (15.0, 0.0)
 
@@ -61,6 +67,33 @@ def test_an_unreachable_place_is_avoided_and_a_stuck_relay_planned_around(ros, s
     assert first == MIDDLE_M
     assert 0.9 < math.dist(first, second) < 6
     assert len(scene.next_plan(lambda plan: not plan.goals).links) == 1
+
+
+def test_a_robot_that_cannot_start_is_told_apart_and_keeps_its_place(ros, scene):
+    nav2 = Nav2(ros)
+    nav2.can_start = False
+    scene.start_planner()
+    ros.wait_for_diagnostic("is the robot localised?")
+    errands = ros.publisher(GoalStatusArray, "/r1/navigate_through_poses/_action/status", LATCHED)
+    errands.publish(GoalStatusArray(status_list=[GoalStatus(status=GoalStatus.STATUS_EXECUTING)]))
+    ros.wait_for_diagnostic("busy with another navigator's goal")
+    ros.wait_until(lambda: len(nav2.goals) > 3, "more tries than a place gets")
+    assert set(nav2.goals_m) == {MIDDLE_M}
+
+
+def test_the_meshs_real_route_is_reported_and_drawn(ros, scene):
+    drawn = ros.listen(MarkerArray, "/relay_planner/markers", LATCHED)
+    scene.start_planner(dry_run=True)
+    for agent, next_hop in (("base", "r1"), ("r1", "scout")):
+        route = MeshRoute(destination="scout", next_hop=next_hop, throughput_mbps=20.0)
+        publisher = ros.publisher(MeshRoutes, f"/{agent}/mesh_routes", subscribers=1)
+        ros.every(0.2, partial(publisher.publish, MeshRoutes(agent=agent, routes=[route])))
+    status = ros.wait_for_diagnostic("base > r1 > scout")
+    assert [(pair.key, pair.value) for pair in status.values] == [("Mbit/s to scout", "10")]
+    (line,) = ros.wait_until(
+        lambda: drawn and [each for each in drawn[-1].markers if each.ns == "mesh routes"]
+    )
+    assert [point.x for point in line.points] == pytest.approx([0, 2, 30], abs=0.5)
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
