@@ -21,6 +21,7 @@ FAILED, MISUSED, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
 
 COMMANDS = {
     "demo": "Watch relays keep a scout's link alive, in simulation.",
+    "doctor": "Check that a running team has all that it needs.",
     "report": "Show a campaign's channel on one self-contained page.",
     "fit": "Learn a channel model from tables or bags.",
     "predict": "Predict the received power on given links.",

@@ -47,6 +47,16 @@ def read_parameters(path: Path | str, node: str, remarks: Remarks | None = None)
     return merged
 
 
+def uses_sim_time(path: Path | str, node: str) -> bool:
+    """Whether the file puts one of our nodes on `/clock`."""
+    sections = _our_sections(path, Remarks())
+    full_name = _full_name(node, sections)
+    entries = [
+        each.get("use_sim_time") for key, each in sections.items() if _matches(key, full_name)
+    ]
+    return [False, *(entry.truth() for entry in entries if entry)][-1]
+
+
 def overriding_sections(path: Path | str, values: Mapping[str, Any]) -> dict[str, Any]:
     """The contents of a parameter file that, given after the team file, outranks all of it.
 

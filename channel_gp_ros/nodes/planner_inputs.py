@@ -74,7 +74,7 @@ class MapListener:
         if topic:
             self._subscriptions = Subscriptions(node)
             self._subscriptions.add(topic, self._take, "nav_msgs/msg/OccupancyGrid")
-            node.diagnostics.watch("map", self._check)
+            node.diagnostics.watch("map", self.check)
 
     def _take(self, grid: OccupancyGrid, arrival_s: float) -> None:
         try:
@@ -89,7 +89,8 @@ class MapListener:
         if old is None or old.bounds_m != new.bounds_m or not np.array_equal(old.cells, new.cells):
             self.occupancy = new
 
-    def _check(self) -> Status:
+    def check(self) -> Status:
+        """Why there is no map, if there is none."""
         problems = self._subscriptions.problems() + ([self._fault] if self._fault else [])
         if self.occupancy is None and not problems:
             problems.append(

@@ -1,0 +1,54 @@
+"""`channel-gp doctor`: is this team ready?"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+
+from channel_gp_ros.cli.console import json_option, one_line, print_json
+from channel_gp_ros.errors import InputError
+from channel_gp_ros.formats.team_file import read_parameters, uses_sim_time
+from channel_gp_ros.sensing.checkup import MISSING
+
+
+@click.command()
+@click.argument("team_file", metavar="TEAM.yaml", type=click.Path(path_type=Path))
+@click.option(
+    "--listen",
+    "duration_s",
+    type=click.FloatRange(1, 600),
+    default=5.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="How long to listen. Discovery over a poor mesh may need longer.",
+)
+@json_option
+@click.pass_context
+def doctor(context: click.Context, team_file: Path, duration_s: float, as_json: bool) -> None:
+    """Listen to a running team, and say what it lacks. Nothing is moved.
+
+    Run it at the base, with ROS sourced. The exit status is 1 if anything is missing.
+    """
+    if duration_s != duration_s:
+        raise click.BadParameter("give a number of seconds.", param_hint="'--listen'")
+    parameters = {
+        **read_parameters(team_file, "channel_learner"),
+        **read_parameters(team_file, "relay_planner"),
+        "use_sim_time": uses_sim_time(team_file, "relay_planner"),
+    }
+    try:
+        from channel_gp_ros.nodes.doctor import examine
+    except ImportError as error:
+        raise InputError(f"doctor needs ROS ({error}): source your workspace") from None
+    findings = examine(parameters, duration_s)
+    missing_count = sum(each.verdict == MISSING for each in findings)
+    if as_json:
+        print_json({"ready": not missing_count, "findings": [each._asdict() for each in findings]})
+    else:
+        width = max(len(each.subject) for each in findings)
+        for verdict, subject, detail, remedy in findings:
+            advice = f": {remedy}" if remedy else ""
+            click.echo(one_line(f"{verdict:7}  {subject:{width}}  {detail}{advice}"))
+        click.echo(f"\nNot ready: {missing_count} missing." if missing_count else "\nReady.")
+    context.exit(1 if missing_count else 0)
