@@ -78,6 +78,8 @@
         obstacle_max_range: 4.0
         raytrace_max_range: 10.0
     inflation_layer: {plugin: "nav2_costmap_2d::InflationLayer", inflation_radius: 1.0, cost_scaling_factor: 3.0}
+    # Used with `filters: [reach_filter]`, which reach_mask:=true sets.
+    reach_filter: {plugin: "nav2_costmap_2d::KeepoutFilter", filter_info_topic: reach_filter_info}
 
 /**/lifecycle_manager:
   ros__parameters:

@@ -26,7 +26,8 @@ from launch_ros.actions import Node
 
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.team_file import read_parameters
-from channel_gp_ros.nodes.launching import parameter_files
+from channel_gp_ros.nodes.gazebo_processes import bridge_process, simulator_options
+from channel_gp_ros.nodes.launching import kept_agents, parameter_files
 from channel_gp_ros.packaged import packaged_file
 from channel_gp_ros.sim import gazebo
 from channel_gp_ros.sim.simulated_team import SimulatedTeam
@@ -75,13 +76,15 @@ def start(context):
     (folder / "world.sdf").write_text(world_sdf, encoding="utf-8")
     (folder / "bridge.yaml").write_text(gazebo.bridge_yaml(team, nav2=with_nav2), encoding="utf-8")
     forced = {"use_sim_time": True, "sim.physics": "nav2" if with_nav2 else "external"}
+    if given.get("keepers", "true").lower() == "false":
+        forced["simulated_mesh"] = False
     return [
         RegisterEventHandler(
             OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
         ),
         simulator(folder / "world.sdf", shows_window),
         bridge(folder / "bridge.yaml"),
-        *(navigation(team, name, nav2_file) for name in team.movers if with_nav2),
+        *(navigation(team_file, team, name, nav2_file) for name in team.movers if with_nav2),
         Node(
             package="channel_gp_ros",
             executable="fleet_sim",
@@ -90,11 +93,12 @@ def start(context):
             on_exit=Shutdown(),
         ),
         include(HERE / "team.launch.py", team_file=team_file, use_sim_time="true"),
+        include(HERE / "keepers.launch.py", team_file=team_file, use_sim_time="true"),
     ]
 
 
 def simulator(world_file, shows_window):
-    options = ["-r", *([] if shows_window else ["-s", "--headless-rendering"]), str(world_file)]
+    options = simulator_options(world_file, shows_window)
     if share := share_of("ros_gz_sim"):
         # This one also finds the meshes and plugins of ROS packages. It hands its line to a shell.
         launch_file = share / "launch/gz_sim.launch.py"
@@ -103,28 +107,19 @@ def simulator(world_file, shows_window):
 
 
 def bridge(config_file):
-    if share_of("ros_gz_bridge"):
-        return Node(
-            package="ros_gz_bridge",
-            executable="parameter_bridge",
-            parameters=[{"config_file": str(config_file)}],
-            output="screen",
-            on_exit=Shutdown(),
-        )
-    return Node(
-        package="channel_gp_ros",
-        executable="gazebo_bridge",
-        arguments=[str(config_file)],
-        additional_env=gazebo.bridge_environment(),
-        output="screen",
-        on_exit=Shutdown(),
+    command, environment = bridge_process(config_file)
+    return ExecuteProcess(
+        cmd=command, additional_env=environment, output="screen", on_exit=Shutdown()
     )
 
 
-def navigation(team, name, nav2_file):
+def navigation(team_file, team, name, nav2_file):
     robot = team.fleet.robots[name]
     x, y = robot.xy_m
     own = {"agent": name, "x": x, "y": y, "speed_m_s": robot.speed_m_s, "nav2_file": nav2_file}
+    # A relay goes where it is sent, even out of reach.
+    relays = read_parameters(team_file, "relay_planner").get("relays", ())
+    own["reach_mask"] = name in kept_agents(team_file) and name not in relays
     return include(HERE / "nav2.launch.py", **own, use_sim_time="true")
 
 

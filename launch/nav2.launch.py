@@ -18,6 +18,7 @@ def generate_launch_description():
         "y": (None, "Where it starts on the map."),
         "speed_m_s": ("0.5", "How fast it drives."),
         "nav2_file": (str(packaged_file("config/nav2.yaml")), "Nav2's parameters."),
+        "reach_mask": ("false", "Prefer ways that are in radio reach, by its keeper's mask."),
         "use_sim_time": ("true", "Follow /clock."),
     }
     return LaunchDescription(
@@ -40,18 +41,19 @@ def nodes(context):
         "lifecycle_manager": {"node_names": list(NAV2_SERVERS)},
     }
     # Frame names repeat between robots; and a costmap would look for topics in its own namespace.
-    remappings = [
-        (topic, f"/{agent}/{topic.lstrip('/')}") for topic in ("/tf", "/tf_static", "scan")
-    ]
-    # As an argument, this also reaches the costmaps, which are nodes within the servers.
-    clock = ["-p", f"use_sim_time:={given['use_sim_time'].lower()}"]
+    topics = ("/tf", "/tf_static", "scan", "reach_filter_info")
+    remappings = [(topic, f"/{agent}/{topic.lstrip('/')}") for topic in topics]
+    # As arguments, parameters also reach the costmaps, which are nodes within the servers.
+    arguments = ["-p", f"use_sim_time:={given['use_sim_time'].lower()}"]
+    if given["reach_mask"].lower() == "true":
+        arguments += ["-p", "global_costmap:filters:=[reach_filter]"]
     return [
         Node(
             package=package,
             executable=name,
             namespace=agent,
             parameters=[given["nav2_file"], own_parameters.get(name, {})],
-            ros_arguments=clock,
+            ros_arguments=arguments,
             remappings=remappings,
             output="screen",
         )

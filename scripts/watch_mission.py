@@ -1,5 +1,6 @@
 """What scripts/demo runs: start the nodes, follow the true poses, and draw the outcome."""
 
+import math
 import os
 import signal
 import subprocess
@@ -28,10 +29,13 @@ from channel_gp_ros.cli.plots.mission import mission_figure
 from channel_gp_ros.errors import InputError
 from channel_gp_ros.formats.team_file import read_parameters
 from channel_gp_ros.msg import LinkStatus
+from channel_gp_ros.nodes.gazebo_processes import bridge_process, simulator_options
 from channel_gp_ros.nodes.launching import kept_agents
 from channel_gp_ros.packaged import packaged_file
 from channel_gp_ros.sensing.topics import stamp_s
+from channel_gp_ros.sim import gazebo
 from channel_gp_ros.sim.scenario import STARTS_M, mission
+from channel_gp_ros.sim.simulated_team import SimulatedTeam
 
 NODES = ("fleet_sim", "channel_learner", "relay_planner")
 TEAM_FILE = packaged_file("config/mission.yaml")
@@ -41,16 +45,19 @@ PATIENCE_S = 60
 
 @click.command()
 @click.argument("picture", type=click.Path(path_type=Path), default="channel-gp-demo.png")
-def main(picture):
+@click.option("--gazebo", "in_gazebo", is_flag=True, help="Give the robots wheels, in Gazebo.")
+def main(picture, in_gazebo):
     """Run the simulated mission on ROS nodes, and draw it to PICTURE."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         picture_format(picture)
         check_outputs([picture])
         scenario = mission(read_parameters(TEAM_FILE, "fleet_sim")["sim.seed"])
+        if in_gazebo:
+            gazebo.require_gazebo()
     except InputError as error:
         raise click.ClickException(str(error)) from None
-    with running_nodes() as check_nodes:
+    with running_nodes(in_gazebo) as check_nodes:
         click.echo("A scout drives into a depot. Three relays learn the channel and follow it.\n")
         flight = follow(scenario, check_nodes)
     save_figure(mission_figure(flight), picture)
@@ -59,7 +66,7 @@ def main(picture):
 
 
 @contextmanager
-def running_nodes():
+def running_nodes(in_gazebo):
     """Start the nodes, and give a function that raises if one of them has died."""
     folder = Path(get_package_prefix("channel_gp_ros"), "lib/channel_gp_ros")
     processes = {}
@@ -72,15 +79,23 @@ def running_nodes():
                     f"{name} has died. The nodes said:\n{log.read()[-3000:]}"
                 )
 
-    with tempfile.TemporaryFile("a+") as log:
+    with tempfile.TemporaryFile("a+") as log, tempfile.TemporaryDirectory() as scratch:
         try:
             commands = {name: [folder / name, "--ros-args"] for name in NODES}
             for agent in kept_agents(TEAM_FILE):
                 in_namespace = ["--ros-args", "--remap", f"__ns:=/{agent}"]
                 commands[f"{agent}/link_keeper"] = [folder / "link_keeper", *in_namespace]
-            for name, command in commands.items():
-                command += ["--params-file", TEAM_FILE]
-                processes[name] = subprocess.Popen(command, stdout=log, stderr=log)
+            programs = {
+                name: ([*command, "--params-file", TEAM_FILE], {})
+                for name, command in commands.items()
+            }
+            if in_gazebo:
+                programs["fleet_sim"][0].extend(["-p", "sim.physics:=external"])
+                programs |= gazebo_programs(Path(scratch))
+            for name, (command, environment) in programs.items():
+                processes[name] = subprocess.Popen(
+                    command, stdout=log, stderr=log, env=os.environ | environment
+                )
                 click.echo(f"started {name} (process {processes[name].pid})")
             click.echo(f"on this computer only, in ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}\n")
             yield check
@@ -88,9 +103,20 @@ def running_nodes():
             stop(processes.values())
 
 
+def gazebo_programs(folder):
+    team = SimulatedTeam.of(read_parameters(TEAM_FILE, "fleet_sim"))
+    (folder / "world.sdf").write_text(gazebo.world_sdf(team), encoding="utf-8")
+    (folder / "bridge.yaml").write_text(gazebo.bridge_yaml(team), encoding="utf-8")
+    has_display = bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+    return {
+        "gazebo": (["gz", "sim", *simulator_options(folder / "world.sdf", has_display)], {}),
+        "bridge": bridge_process(folder / "bridge.yaml"),
+    }
+
+
 def stop(processes):
     for process in processes:
-        process.terminate()
+        process.send_signal(signal.SIGINT)  # on which Gazebo also closes its window
     for process in processes:
         try:
             process.wait(timeout=5)
@@ -102,7 +128,7 @@ def follow(scenario, check_nodes):
     """Record a moment each simulated second, from the scout's start."""
     moments, start_s = [], None
     for moment in true_moments(agents_of(scenario), check_nodes):
-        if start_s is None and tuple(moment.xy_m[-1]) != STARTS_M[scenario.destination]:
+        if start_s is None and math.dist(moment.xy_m[-1], STARTS_M[scenario.destination]) > 0.01:
             start_s = moment.time_s
         if start_s is None or moment.time_s - start_s < len(moments):
             continue

@@ -122,6 +122,12 @@ class Ros:
         options = [word for file in files for word in ("--params-file", file)]
         return self.run([*prefix, program, "--ros-args", *options, *ros_args], name=executable)
 
+    def launch(self, name, **arguments):
+        """Start one of our launch files by the real `ros2 launch`."""
+        words = [f"{key}:={value}" for key, value in arguments.items()]
+        command = ["ros2", "launch", "--noninteractive", "channel_gp_ros", f"{name}.launch.py"]
+        return self.run([*command, *words], f"{name}.launch")
+
     def run(self, command, name="process"):
         """Start any program in this domain."""
         process = Process(command, self.folder / f"{len(self.processes)}-{name}.log", self.env)

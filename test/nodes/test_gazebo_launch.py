@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 import pytest
-import yaml
 from test_launch_files import ROOT, ROS2_LAUNCH
 
 from channel_gp_ros.packaged import packaged_file
@@ -57,8 +56,7 @@ def test_it_starts_gazebo_the_bridge_and_the_nodes_and_tidies_up(ros, prefix):
     *options, world = shlex.split(re.search("gz sim (.*)", process.output)[1])
     assert options == ["-r", "-s", "--headless-rendering"]
     assert '<model name="relay1">' in Path(world).read_text()
-    parameters = Path(re.search("bridge: .*--params-file (.*)", process.output)[1]).read_text()
-    bridge_file = Path(yaml.safe_load(parameters)["/**"]["ros__parameters"]["config_file"])
+    bridge_file = Path(re.search("bridge: .*config_file:=(.*)", process.output)[1])
     assert "/relay1/cmd_vel" in bridge_file.read_text()
     ros.stop(process)
     assert not bridge_file.parent.exists()
