@@ -7,7 +7,7 @@ the base answers in the keeper's own time, which tells the keeper how old the an
 from __future__ import annotations
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 from channel_gp_ros.channel.links import MAX_COORDINATE_M
 from channel_gp_ros.errors import InputError
@@ -120,7 +120,7 @@ def size_bytes(message: Report | Orders | Batch | Receipt | Reach) -> int:
             return 4 + sum(map(size, value))
         return 4 + len(value) if isinstance(value, str | bytes) else 6
 
-    return HEADER_BYTES + size(astuple(message))
+    return HEADER_BYTES + size(tuple(vars(message).values()))
 
 
 def _are_finite(*numbers: float) -> bool:

@@ -80,9 +80,12 @@ class OccupancyMap:
 
     def cell_of(self, xy_m: ArrayLike) -> tuple[Ints, Ints]:
         """Row and column under each of the (..., 2) points; off the map, of the nearest cell."""
-        steps = np.floor((np.asarray(xy_m, dtype=float) - self.origin_m) / self.resolution_m + 1e-9)
-        index = np.clip(steps, 0, np.array(self.cells.shape[::-1]) - 1).astype(int)
-        return index[..., 1], index[..., 0]
+        xy, (rows, columns) = np.asarray(xy_m, dtype=float), self.cells.shape
+        column, row = (
+            np.clip((xy[..., axis] - self.origin_m[axis]) / self.resolution_m + 1e-9, 0, count - 1)
+            for axis, count in enumerate((columns, rows))
+        )
+        return row.astype(int), column.astype(int)
 
     def centre_of(self, rows: ArrayLike, columns: ArrayLike) -> Floats:
         """The (x, y) in the middle of each cell."""
@@ -90,8 +93,9 @@ class OccupancyMap:
 
     def clearance_m(self, xy_m: ArrayLike) -> Floats:
         """Room around each of the (..., 2) points; 0 in a wall, in unknown space or off the map."""
-        xy = np.asarray(xy_m, dtype=float)
-        on_map = ((xy >= self.bounds_m[:2]) & (xy <= self.bounds_m[2:])).all(axis=-1)
+        xy, (xmin, ymin, xmax, ymax) = np.asarray(xy_m, dtype=float), self.bounds_m
+        x, y = xy[..., 0], xy[..., 1]
+        on_map = (x >= xmin) & (x <= xmax) & (y >= ymin) & (y <= ymax)
         return np.where(on_map, self.cell_clearance_m[self.cell_of(xy)], 0.0)
 
     def roadmap(self, robot_radius_m: float = ROBOT_RADIUS_M) -> Roadmap:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from channel_gp_ros.arrays import Bools, Floats
@@ -17,6 +19,12 @@ def blocks_passage(xy_m: Floats, occupancy: OccupancyMap, room_m: float) -> Bool
 
     Far from any room, the side of a corridor will do if another robot can squeeze by.
     """
+    return _blocks_passage(np.asarray(xy_m, dtype=float).tobytes(), occupancy, room_m).copy()
+
+
+@lru_cache(maxsize=16)  # every decision asks about the same grid
+def _blocks_passage(places: bytes, occupancy: OccupancyMap, room_m: float) -> Bools:
+    xy_m = np.frombuffer(places).reshape(-1, 2)
     blocks = occupancy.clearance_m(xy_m) < room_m + ROBOT_RADIUS_M
     near_walls_m = xy_m[blocks]
     around_m = occupancy.clearance_m(near_walls_m[:, None, None] + _rays_m(_ROOM_WITHIN_M, 3))

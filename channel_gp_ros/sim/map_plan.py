@@ -72,21 +72,29 @@ class MapPlan:
     def wall_loss_db(self, tx_xy_m: Floats, rx_xy_m: Floats) -> Floats:
         """The summed loss of the walls on each straight line, the same both ways."""
         tx, rx = np.broadcast_arrays(tx_xy_m @ (1, 1j), rx_xy_m @ (1, 1j))
-        start, end = np.sort([tx.ravel(), rx.ravel()], axis=0)
+        ends = np.sort(
+            np.column_stack([tx.ravel(), rx.ravel()]) - complex(*self.occupancy.origin_m)
+        )
+        ends = ends.astype(np.complex64)  # each link once, whichever way it was asked for
+        _, distinct, asked = np.unique(
+            ends.view("V16").ravel(), return_index=True, return_inverse=True
+        )
+        start, end = ends[distinct].T
         batches = np.cumsum(np.abs(end - start) / _STEP_M + 1) // _SAMPLES_PER_BATCH
         parts = np.split(np.arange(len(start)), np.flatnonzero(np.diff(batches)) + 1)
         walls = np.concatenate([self._walls_crossed(start[rows], end[rows]) for rows in parts])
-        return np.asarray(self.loss_db * walls.reshape(tx.shape))
+        return np.asarray(self.loss_db * walls[asked].reshape(tx.shape))
 
     def _walls_crossed(self, start: Floats, end: Floats) -> Floats:
-        """Ends are complex numbers. A thick block stands for rooms that nobody has mapped."""
+        """Ends are complex, from the origin. A thick block stands for unmapped rooms."""
         counts = np.ceil(np.abs(end - start) / _STEP_M).astype(int) + 1
-        link = np.repeat(np.arange(len(start)), counts)
-        step = np.arange(len(link)) - (np.cumsum(counts) - counts)[link]
-        corner = complex(*self.occupancy.origin_m)
-        points = (start - corner)[link] + step * ((end - start) / np.maximum(counts - 1, 1))[link]
+        link = np.repeat(np.arange(len(start), dtype=np.int32), counts)
+        step = np.arange(len(link), dtype=np.float32)
+        step -= step[np.cumsum(counts) - counts].repeat(counts)
+        stride = (end - start) / np.maximum(counts - 1, 1).astype(np.float32)
+        points = start.repeat(counts) + step * stride.repeat(counts)
         kinds, cell_m = self._kinds
-        met = _looked_up(kinds, points / cell_m)
+        met = _looked_up(kinds, points * np.float32(1 / cell_m))
         inside = np.flatnonzero(met)
         if not len(inside):
             return np.zeros(len(start))
@@ -124,10 +132,10 @@ class MapPlan:
 def _looked_up(grid: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """The values at complex cell coordinates; beyond the grid, those at its edge."""
     rows, columns = (
-        np.clip(part, 0, size - 1).astype(int)
+        np.clip(part, 0, size - 1).astype(np.int32)
         for part, size in zip((cells.imag, cells.real), grid.shape, strict=True)
     )
-    return np.asarray(grid[rows, columns])
+    return np.asarray(grid.take(rows * grid.shape[1] + columns))
 
 
 def _simplified(line_m: Floats, tolerance_m: float) -> list[list[float]]:
