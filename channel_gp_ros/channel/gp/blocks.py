@@ -56,8 +56,8 @@ class Block(NamedTuple):
     @classmethod
     def of(cls, rows: Ints, features: sparse.csr_matrix) -> Block:
         own = features[rows]
-        columns = np.unique(own.indices)
-        return cls(rows, columns, own[:, columns].toarray())
+        columns = np.flatnonzero(np.bincount(own.indices))
+        return cls(rows, columns, own.toarray()[:, columns])
 
 
 class Cavity(NamedTuple):

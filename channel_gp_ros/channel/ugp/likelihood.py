@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import squareform
 
 from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.channel.gp.blocks import Block, BlockSolution, Cavity
@@ -98,7 +99,16 @@ class BlockLikelihood:
 
     @cached_property
     def _geometry(self) -> list[tuple[Ends, LinkSeparation]]:
-        return [(e, LinkSeparation(e.at(slice(None), None), e.at(None))) for e in self._ends]
+        """Each block's ends, and its pairs of rows above the diagonal."""
+        return [
+            (
+                ends,
+                LinkSeparation(
+                    *(_taken(ends, rows) for rows in np.triu_indices(len(block.rows), 1))
+                ),
+            )
+            for ends, block in zip(self._ends, self._blocks, strict=True)
+        ]
 
     def _noise_db2(self, process: Process) -> Floats:
         own_db2 = process.own_variance_db2(self.features, self._distance)
@@ -135,12 +145,18 @@ class BlockLikelihood:
         }
 
 
+def _taken(ends: Ends, rows: Ints) -> Ends:
+    """`Ends.at`, with each coordinate contiguous in memory."""
+    return Ends(*(end.take(rows, axis=1) for end in ends))
+
+
 def _kernel_derivatives(kernel: LinkKernel, ends: Ends, pairs: LinkSeparation) -> dict[str, Floats]:
     """∂K of one block."""
 
     def gram(alone: LinkKernel) -> Floats:
         (term,) = alone.terms
-        matrix = pairs.correlation(term.shape, term.length_m).astype(float) * term.variance_db2
+        correlation = pairs.correlation(term.shape, term.length_m).astype(float)
+        matrix: Floats = squareform(correlation * term.variance_db2)
         np.fill_diagonal(matrix, alone.variance(ends))
         return matrix
 
