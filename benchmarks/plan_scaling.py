@@ -13,6 +13,7 @@ from channel_gp_ros.channel.links import Places
 from channel_gp_ros.channel.methods import fit
 from channel_gp_ros.channel.model import ChannelModel
 from channel_gp_ros.control.coordinator import Coordinator, Situation
+from channel_gp_ros.planning.localisation import cov_by_room_m2
 from channel_gp_ros.planning.occupancy import FREE, OCCUPIED, OccupancyMap
 from channel_gp_ros.planning.planner import plan_relays, solve
 from channel_gp_ros.planning.problem import Problem
@@ -71,6 +72,7 @@ def _live_figures(model: ChannelModel, side_m: float) -> tuple[float, float, flo
     """The times for the map and the slowest decisions, and the peak memory of map and deciding."""
     occupancy, start_s = _warehouse(side_m), time.process_time()
     occupancy.roadmap().spread_places(np.ones(2), 1)
+    cov_by_room_m2(np.ones((1, 2)), Places.at((2, 2)), occupancy.walls)  # traces the walls
     map_s = time.process_time() - start_s
     resting_s, moving_s = (
         max(_decision_times_s(model, occupancy, speed, _DECISIONS)) for speed in (0, _SPEED_M_S)

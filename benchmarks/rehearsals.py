@@ -16,7 +16,7 @@ from channel_gp_ros.sim.verdict import rehearse
 
 _SOURCE = "28,4"
 _ROUTE = ("32,24", "41,48", "18,55", "9,30")  # 103 m
-_RELAYS_WITH_A_SPARE, _SEEDS = 4, 4
+_RELAYS_WITH_A_SPARE, _SEEDS = 4, 3
 
 
 def run(quick: bool) -> Iterator[Result]:

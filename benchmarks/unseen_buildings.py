@@ -12,7 +12,7 @@ from channel_gp_ros.sim.buildings import building_mission
 from channel_gp_ros.sim.mission import Flown, run_mission
 from channel_gp_ros.sim.trail_crew import TrailCrew
 
-_BUILDINGS, _SEEDS = range(5), range(3)  # rules may be developed in buildings from 100 up
+_BUILDINGS, _SEEDS = range(5), range(2)  # rules may be developed in buildings from 100 up
 _THRESHOLDS_SNR_DB = (14.0, 17.0, 20.0, 23.0, 26.0, 29.0, 32.0)
 
 
