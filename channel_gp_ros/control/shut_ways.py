@@ -10,10 +10,10 @@ import numpy as np
 
 from channel_gp_ros.arrays import Floats, Point
 from channel_gp_ros.channel.links import Places
+from channel_gp_ros.planning.doorways import WIDEST_DOOR_M
 from channel_gp_ros.planning.forecast import along
 from channel_gp_ros.planning.occupancy import OCCUPIED, OccupancyMap
 
-_WIDEST_DOOR_M = 4.5
 _AT_THE_GOAL_M = 2.0  # a relay that got this near was stopped by something on the place itself
 _AT_THE_DOOR_M = 3.0
 _MARGIN_M, _STEP_M = 0.5, 0.2
@@ -80,7 +80,7 @@ class ShutWays:
         if shut and self._drawn[0] != (occupancy, shut):
             cells = occupancy.cells.copy()
             for door in shut:
-                count = math.ceil(4 * _WIDEST_DOOR_M / occupancy.resolution_m)
+                count = math.ceil(4 * WIDEST_DOOR_M / occupancy.resolution_m)
                 line_m = np.linspace(door.ends_m[0], door.ends_m[1], count)
                 cells[occupancy.cell_of(line_m)] = OCCUPIED
             walled = OccupancyMap(cells, occupancy.resolution_m, occupancy.origin_m)
@@ -106,8 +106,8 @@ def _narrowest_crossing(occupancy: OccupancyMap, start_m: Floats, goal_m: Point)
     angles_rad = heading_rad[:, None, None] + np.array([_ASIDE_RAD, -_ASIDE_RAD])
     directions = np.stack([np.cos(angles_rad), np.sin(angles_rad)], axis=-1)
 
-    reach_m = np.full(angles_rad.shape, _WIDEST_DOOR_M)  # (points, sides, angles), to a wall
-    for distance_m in np.arange(_WIDEST_DOOR_M, 0, -occupancy.resolution_m / 2):
+    reach_m = np.full(angles_rad.shape, WIDEST_DOOR_M)  # (points, sides, angles), to a wall
+    for distance_m in np.arange(WIDEST_DOOR_M, 0, -occupancy.resolution_m / 2):
         probes_m = points_m[:, None, None] + distance_m * directions
         reach_m[occupancy.clearance_m(probes_m) == 0] = distance_m
     nearest = reach_m.argmin(axis=2)[..., None, None]
@@ -115,7 +115,7 @@ def _narrowest_crossing(occupancy: OccupancyMap, start_m: Floats, goal_m: Point)
     width_m = reach_m.min(axis=2).sum(axis=1)
     # Two walls that meet in a corner are no passage.
     faces = np.linalg.norm(jambs_m[:, 0] - jambs_m[:, 1], axis=1) > _STRAIGHT_SHARE * width_m
-    cost = np.where(faces & (width_m < _WIDEST_DOOR_M), width_m, np.inf)
+    cost = np.where(faces & (width_m < WIDEST_DOOR_M), width_m, np.inf)
     if not np.isfinite(cost).any():
         return None
     best = np.argmin(cost + _WIDTH_PER_DISTANCE * driven_m)

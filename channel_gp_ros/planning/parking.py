@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from channel_gp_ros.arrays import Bools, Floats
+from channel_gp_ros.planning.doorways import is_in_doorway
 from channel_gp_ros.planning.occupancy import ROBOT_RADIUS_M, OccupancyMap
 
 _SQUEEZE_SHARE = 0.5  # of the passing room, which is still enough to creep by
@@ -36,7 +37,7 @@ def _blocks_passage(places: bytes, occupancy: OccupancyMap, room_m: float) -> Bo
     fits = occupancy.clearance_m(near_walls_m[:, None, None] + rays_m) >= ROBOT_RADIUS_M
     is_open = fits.all(axis=2)
     blocks[blocks] = (is_open & ~np.roll(is_open, 1, axis=1)).sum(axis=1) > 1
-    return np.asarray(blocks)
+    return np.asarray(blocks | is_in_doorway(xy_m, occupancy, _SQUEEZE_SHARE * room_m))
 
 
 def places_beside(xy_m: Floats, reach_m: float) -> Floats:

@@ -10,6 +10,7 @@ from channel_gp_ros.control.coordinator import Coordinator, Situation
 from channel_gp_ros.planning.occupancy import FREE, OCCUPIED, ROBOT_RADIUS_M, OccupancyMap
 from channel_gp_ros.planning.parking import blocks_passage
 from channel_gp_ros.planning.settings import PASSING_ROOM_M
+from channel_gp_ros.sim.scenario import DEPOT
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
 
 TEAM = CoordinatorSettings(source="base", destination="scout", relays=("relay",))
@@ -50,6 +51,21 @@ def test_no_permitted_place_cuts_one_room_off_from_the_other(length_m, width_m):
 def test_a_wall_or_a_corner_is_no_passage():
     xy_m = np.array([(0.6, 0.6), (9.4, 1.5), (5.0, 7.4), (5.0, 4.0)])
     assert not blocks_passage(xy_m, two_rooms(0.2, 1.2), PASSING_ROOM_M).any()
+
+
+def test_a_door_counts_even_if_it_is_wide_enough_to_pass_in_but_a_wide_corridor_does_not():
+    doors_m = np.array([(26.0, 20.0), (26.2, 19.4), (54.0, 33.0), (4.5, 18.3), (75.0, 20.0)])
+    others_m = np.array([(9.0, 20.0), (18.0, 20.0), (28.0, 20.0), (56.0, 33.0), (1.0, 1.0)])
+    assert blocks_passage(doors_m, DEPOT.occupancy, PASSING_ROOM_M).all()
+    assert not blocks_passage(others_m, DEPOT.occupancy, PASSING_ROOM_M).any()
+    assert not blocks_passage(doors_m, DEPOT.occupancy, 0.0).any()
+
+
+@pytest.mark.parametrize("pillar", [FREE, OCCUPIED])
+def test_open_floor_has_no_doors(pillar):
+    cells = np.full((100, 100), FREE)
+    cells[48:52, 30:34] = cells[48:52, 66:70] = pillar
+    assert not blocks_passage(np.array([(5.0, 5.0)]), OccupancyMap(cells, 0.1), PASSING_ROOM_M)
 
 
 def test_the_best_place_is_given_up_when_it_is_the_only_door():
