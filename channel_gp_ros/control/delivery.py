@@ -18,6 +18,8 @@ ANSWER_TIMEOUT_S = 5.0
 _DISPLACED_M = 2.0  # a parked relay that is moved this far is sent back
 _POSE_LAG_S = 1.0  # a success may overtake the pose that shows it
 _SUCCESS_WITHIN_M = (2 * ARRIVAL_M, 2.5)  # a stack that says so twice has a wide goal tolerance
+_CIRCLING_WITHIN_M = 3.0
+_NOT_NEAR = (math.inf, math.inf)
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 8.0
 
@@ -86,6 +88,7 @@ class Delivery:
         self._carried_deadline_s = math.inf
         self._retry_s = _FIRST_RETRY_S
         self._position_m = self._last_seen_m = (math.inf, math.inf)
+        self._nearest = _NOT_NEAR  # how near it has come to the goal, and when
 
     def aim(self, goal_m: Point | None) -> None:
         """Set the goal, which the next `advance` sends. None cancels; the same goal is no news."""
@@ -97,6 +100,7 @@ class Delivery:
         if not (is_redirected and self.trouble):
             self._failures = 0
         self.goal_m, self._doubted_successes = goal_m, 0
+        self._nearest = _NOT_NEAR
         self._retry_s = _FIRST_RETRY_S
         if goal_m is None:
             self.trouble = ""
@@ -118,6 +122,7 @@ class Delivery:
             self._check_success(math.dist(position_m, self.goal_m), std_m)
         elif not self._navigator.is_listening():
             # A stack that comes back has forgotten its goal.
+            self._nearest = _NOT_NEAR
             self._abandon_attempt(Stage.UNHEARD)
         elif self.stage is Stage.DRIVING:
             self._watch(self.goal_m, position_m)
@@ -145,13 +150,21 @@ class Delivery:
         elif answer is Answer.SUCCEEDED:
             self.stage, self._deadline_s = Stage.CLAIMED, self._now_s + _POSE_LAG_S
         elif answer in _SETBACKS:
+            self._nearest = _NOT_NEAR
             self._retry(_SETBACKS[answer])
         else:
             self._fail("navigation gave up")
 
     def _watch(self, goal_m: Point, position_m: Point) -> None:
-        if math.dist(position_m, goal_m) <= ARRIVAL_M:
+        off_m = math.dist(position_m, goal_m)
+        if off_m > _CIRCLING_WITHIN_M or off_m < self._nearest[0] - ARRIVAL_M / 2:
+            self._nearest = (off_m, self._now_s)
+        if off_m <= ARRIVAL_M:
             self._arrive()
+        elif self._now_s - self._nearest[1] > 2 * self._stall_timeout_s:
+            # Nav2 goes round and round an obstacle on the goal, as it forgets the far side.
+            self._failures = FAILURES_PER_PLACE
+            self._fail("it gets no nearer to its goal")
         elif math.dist(position_m, self._last_seen_m) > ARRIVAL_M:
             self.trouble, self.places_missed = "", 0
             self._last_seen_m = position_m
@@ -170,7 +183,7 @@ class Delivery:
 
     def _arrive(self) -> None:
         self.trouble, self.places_missed, self._doubted_successes = "", 0, 0
-        self._last_seen_m = self._position_m
+        self._last_seen_m, self._nearest = self._position_m, _NOT_NEAR
         self._abandon_attempt(Stage.ARRIVED)
 
     def _fail(self, trouble: str) -> None:

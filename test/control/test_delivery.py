@@ -183,3 +183,20 @@ def test_a_parked_relay_is_sent_back_when_moved_but_not_for_localisation_noise(r
         for _ in range(2):
             relay.delivery.advance(relay.now_s, (4.0, 10.0), std_m)
         assert relay.sent == expected
+
+
+def test_a_relay_that_circles_its_goal_gives_it_up(relay):
+    relay.say(Answer.ACCEPTED)
+    for step in range(round(2 * STALL_S) + 2):
+        assert relay.delivery.stage is Stage.DRIVING
+        relay.wait(1.0, at=(1.5 * math.cos(step), 10 + 1.5 * math.sin(step)))
+    assert relay.delivery.stage is Stage.UNREACHABLE
+    assert relay.cancel_count == 1
+
+
+@pytest.mark.parametrize("answer", [Answer.UNLOCALISED, Answer.BUSY])
+def test_a_robot_that_cannot_start_never_blames_the_place(relay, answer):
+    for _ in range(4 * FAILURES_PER_PLACE):
+        relay.say(Answer.ACCEPTED, answer)
+        relay.wait(10.0)
+    assert (relay.delivery.stage, relay.delivery.places_missed) == (Stage.SENT, 0)
