@@ -44,16 +44,15 @@ def nodes(context):
     topics = ("/tf", "/tf_static", "scan", "reach_filter_info")
     remappings = [(topic, f"/{agent}/{topic.lstrip('/')}") for topic in topics]
     # As arguments, parameters also reach the costmaps, which are nodes within the servers.
-    arguments = ["-p", f"use_sim_time:={given['use_sim_time'].lower()}"]
-    if given["reach_mask"].lower() == "true":
-        arguments += ["-p", "global_costmap:filters:=[reach_filter]"]
+    clock = ["-p", f"use_sim_time:={given['use_sim_time'].lower()}"]
+    mask = ["-p", "filters:=[reach_filter]"] if given["reach_mask"].lower() == "true" else []
     return [
         Node(
             package=package,
             executable=name,
             namespace=agent,
             parameters=[given["nav2_file"], own_parameters.get(name, {})],
-            ros_arguments=arguments,
+            ros_arguments=clock + mask if name == "planner_server" else clock,
             remappings=remappings,
             output="screen",
         )

@@ -126,7 +126,8 @@ class Ros:
         """Start one of our launch files by the real `ros2 launch`."""
         words = [f"{key}:={value}" for key, value in arguments.items()]
         command = ["ros2", "launch", "--noninteractive", "channel_gp_ros", f"{name}.launch.py"]
-        return self.run([*command, *words], f"{name}.launch")
+        # In a shell's background job, it would inherit a deaf ear for Ctrl-C.
+        return self.run(["env", "--default-signal=INT", *command, *words], f"{name}.launch")
 
     def run(self, command, name="process"):
         """Start any program in this domain."""
@@ -212,7 +213,7 @@ class Ros:
             process.signal(signal.SIGINT)
         for process in running:
             try:
-                process.popen.wait(timeout=10)
+                process.popen.wait(timeout=20)  # `ros2 launch` may take half of that
             except subprocess.TimeoutExpired:
                 process.kill()
         for process in self.processes:

@@ -6,14 +6,17 @@ import time
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import pytest
 from ros_harness import LATCHED
 from virtual_radios import ADDRESSES, AGENTS, booted
 from visualization_msgs.msg import MarkerArray
 
+from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.msg import MeshRoutes, RelayPlan, Rssi
 from channel_gp_ros.sensing.routes import RouteReader
-from channel_gp_ros.sim.mesh import PATH_LIFETIME_S
+from channel_gp_ros.sim.mesh import Mesh
+from channel_gp_ros.sim.scenario import depot_site
 
 KERNEL = os.environ.get("CHANNEL_GP_KERNEL")
 pytestmark = pytest.mark.skipif(not KERNEL, reason="needs QEMU: run scripts/test --mesh")
@@ -62,6 +65,25 @@ def start_monitor(ros, guest, agent, team=TEAM):
     ros.start("rssi_monitor", {**team, "agent_name": agent, "poll_period_s": 1.0}, prefix=prefix)
 
 
+def simulated_reroute_s(seed):
+    """The same triangle, cut and healed, in the simulator, which must choose the same routes."""
+    radio, rng = depot_site().radio, np.random.default_rng(seed)
+    mesh, power_dbm = Mesh(AGENTS, "base", radio, seed), np.full((3, 3), -30.0)
+    places = Places.at(np.eye(3, 2), radio_id=list(AGENTS))
+    tx, rx = np.nonzero(~np.eye(3, dtype=bool))
+    hops = []
+    for tick in range(400):
+        now_s = tick / 10
+        power_dbm[0, 2] = power_dbm[2, 0] = -150.0 if 10 <= now_s < 25 else -55.0
+        if tick % 10 == 0:
+            links = Links(places[tx], places[rx])
+            mesh.hear(now_s, radio.receive(links, power_dbm[tx, rx], now_s, rng))
+        mesh.advance(now_s, power_dbm)
+        hops.append(len(mesh.routes["scout"]) - 1)
+    assert (hops[99], hops[249], hops[-1]) == (1, 2, 1)
+    return hops.index(2, 100) / 10 - 10
+
+
 @pytest.mark.parametrize("mesh", MESHES)
 def test_the_monitor_follows_the_signal_and_the_routes(ros, guest, join, mesh):
     heard, routes = ros.listen(Rssi, "/rssi"), ros.listen(MeshRoutes, "/base/mesh_routes")
@@ -82,7 +104,7 @@ def test_the_monitor_follows_the_signal_and_the_routes(ros, guest, join, mesh):
     for dbm in (-55, -79):
         guest.set_signal("scout", dbm)
         ros.wait_until(lambda: of_scout().rssi_dbm == dbm, f"a reading of {dbm}")  # noqa: B023
-    ros.spin_for(2 * PATH_LIFETIME_S)
+    ros.spin_for(10)
     assert hop_to_scout() == "scout", "a weak link that loses nothing is kept"
 
     guest.set_links(*CHAIN)
@@ -92,8 +114,9 @@ def test_the_monitor_follows_the_signal_and_the_routes(ros, guest, join, mesh):
     pings = answered_pings(guest)
     gap_s = max(b - a for a, b in pairwise(pings)) / PINGS_PER_S
     print(f"{mesh}: no answer for {gap_s:.1f} s after the cut")
-    # The simulator's mesh renews its routes at this period.
-    assert gap_s < PATH_LIFETIME_S + 2
+    simulated_s = [simulated_reroute_s(seed) for seed in range(20)]
+    print(f"the simulated mesh: {min(simulated_s):.1f} to {max(simulated_s):.1f} s")
+    assert gap_s < max(simulated_s) + (1 if mesh == "802.11s" else 3)
 
     guest.set_links(*TRIANGLE)
     ros.wait_until(lambda: not of_scout().below_floor, "the scout to be heard again")

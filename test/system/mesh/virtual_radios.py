@@ -34,7 +34,9 @@ mount -t debugfs debugfs /sys/kernel/debug
 exec 3<>/dev/ttyS1
 stty raw -echo <&3
 echo listening
-while read -r line; do (eval "$line") </dev/null 2>&1; echo "<status $?>"; done <&3 >&3
+while read -r tag line; do
+    echo "<$tag>"; (eval "$line") </dev/null 2>&1; echo "<$tag $?>"
+done <&3 >&3
 """
 
 
@@ -44,13 +46,14 @@ def ask(console, command):
         fcntl.flock(lock, fcntl.LOCK_EX)
         line.settimeout(_PATIENCE_S)
         line.connect(str(console))
-        line.sendall(command.encode() + b"\n")
-        answer = ""
-        while not (end := re.search(r"<status (\d+)>\n", answer)):
+        # The answer to a caller that was killed may still be on its way.
+        tag, answer = os.urandom(4).hex(), ""
+        line.sendall(f"{tag} {command}\n".encode())
+        while not (found := re.search(rf"<{tag}>\n(.*)<{tag} (\d+)>\n", answer, re.DOTALL)):
             if not (more := line.recv(4096)):
                 raise ConnectionError("the guest has stopped")
             answer += more.decode()
-    return int(end[1]), answer[: end.start()]
+    return int(found[2]), found[1]
 
 
 class Radios:
@@ -162,8 +165,8 @@ def _output(program, *arguments):
 
 if __name__ == "__main__":
     path, own_name, *arguments = sys.argv[1:]
-    exit_status, printed = ask(
-        path, shlex.join(["/sbin/ip", "netns", "exec", own_name, *arguments])
-    )
+    words = shlex.join(["/sbin/ip", "netns", "exec", own_name, *arguments])
+    # The serial line is slow, and batctl follows an error with its whole manual.
+    exit_status, printed = ask(path, f"{words} 2>/tmp/error || ! head -n 1 /tmp/error")
     print(printed, end="", file=sys.stderr if exit_status else sys.stdout)
     sys.exit(exit_status)
