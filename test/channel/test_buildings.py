@@ -19,6 +19,7 @@ from channel_gp_ros import (
 )
 from channel_gp_ros.channel.building.walls import Walls, as_points
 from channel_gp_ros.channel.gp.blocks import Weights
+from channel_gp_ros.channel.gp.familiarity import Familiarity
 from channel_gp_ros.formats.model_file import model_from_bytes, model_to_bytes
 from channel_gp_ros.planning.occupancy import UNKNOWN, OccupancyMap
 from channel_gp_ros.sim.clinic import clinic_mission
@@ -192,6 +193,13 @@ def test_screening_follows_prediction_through_walls_and_into_unvisited_parts(cli
     mean_dbm, std_db = model.predict(Links.between(places, places))
     assert rms(screened[0] - mean_dbm) < 0.8
     assert rms(screened[1] / std_db - 1) < 0.15
+
+
+def test_the_gaps_of_a_sparse_survey_are_familiar_and_its_outside_is_not():
+    nodes = Places.at(6.0 * np.indices((4, 4)).reshape(2, -1).T)
+    familiarity = Familiarity(Links.between(nodes, nodes), usual_link_m=12.0, walls=None)
+    ends = familiarity.of_places(Places.at([(0, 0), (9, 9), (40, 9)]))
+    assert Familiarity.between(ends[:, :1], ends).tolist() == [1, 1, 0]
 
 
 def test_a_stations_shadow_is_not_taken_for_its_gain_everywhere():

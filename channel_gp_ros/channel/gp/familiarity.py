@@ -11,6 +11,7 @@ from channel_gp_ros.channel.gp.merging import hash_columns
 from channel_gp_ros.channel.links import Links, Places
 
 _REACH_IN_LINKS = 0.2
+_REACH_IN_GAPS = 1.25
 _SPOTS_PER_REACH = 1.5
 _NEAREST_SPOTS = 8
 _MOST_REACHES = 2.5
@@ -27,6 +28,9 @@ class Familiarity:
     def __init__(self, surveyed: Links, usual_link_m: float, walls: Walls | None) -> None:
         self._walls, self._reach_m = walls, _REACH_IN_LINKS * usual_link_m
         self._spots = [self._gathered(end) for end in (surveyed.tx, surveyed.rx)]
+        # The space between the nodes of a sparse survey is not an unvisited part.
+        gaps_m = [np.median(s.query(s.data, [2])[0]) for s in self._spots if s.n > 1]
+        self._reach_m = max(self._reach_m, _REACH_IN_GAPS * float(min(gaps_m, default=0)))
 
     def of_places(self, places: Places) -> Floats:
         """Nearness to the surveyed transmitters and receivers, of shape (2, N)."""
