@@ -22,6 +22,7 @@ _MOST_LINKS = 10_000
 _REGION_IN_LINKS = 0.5  # links whose ends share squares of this size count as one reading
 _MOBILE_IN_LINKS = 0.25
 _EXPONENT_STD = 0.35
+_FEW_RADIOS = 4
 _MAKES_DB2 = 6.0**2  # how radios of different makes differ
 
 
@@ -90,8 +91,9 @@ def _is_mobile(process: Process, links: Links) -> Bools:
 def _stranger_db2(process: Process, heard: Places) -> float:
     """A few radios say little about how far the next one in their role may be off."""
     count = len(set(heard.radio_id) - {""})
-    # Two radios' worth of prior, and the heavy tails of a variance that is itself estimated.
-    return (2 * _MAKES_DB2 + 8 * _offset_db2(process)) / max(count, 4) if count else 0.0
+    fewness = _FEW_RADIOS / max(count, _FEW_RADIOS) if count else 0.0
+    # The learnt variance is itself unsure, and the next radio may be of another make.
+    return 2 * fewness * _offset_db2(process) + fewness**2 / 2 * _MAKES_DB2
 
 
 def _offset_db2(process: Process) -> float:
