@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 import click
@@ -30,7 +31,7 @@ def doctor(context: click.Context, team_file: Path, duration_s: float, as_json: 
 
     Run it at the base, with ROS sourced. The exit status is 1 if anything is missing.
     """
-    if duration_s != duration_s:
+    if math.isnan(duration_s):
         raise click.BadParameter("give a number of seconds.", param_hint="'--listen'")
     parameters = {
         **read_parameters(team_file, "channel_learner"),

@@ -118,8 +118,9 @@ class Doctor(TeamNode):
 
     def _take_rssi(self, topic: RssiTopic, message: Any, arrival_s: float) -> None:
         try:
-            for *reading, time_s in filter(None, topic.read(message)):
-                self._checkup.note_stamp(self._checkup.note_reading(*reading), time_s, arrival_s)
+            for report in filter(None, topic.read(message)):
+                receiver = self._checkup.note_reading(*report[:4])
+                self._checkup.note_stamp(receiver, report[4], arrival_s)
         except UNREADABLE:
             self._unreadable.add(f"{topic.name} is unreadable: check its type and fields")
 

@@ -69,7 +69,7 @@ class Checkup:
         detail = f"{abs(lag_s):.2f} s {'behind' if lag_s > 0 else 'ahead of'} this computer's"
         if abs(lag_s) <= self._team.max_pose_gap_s:
             return Finding(OK, subject, detail)
-        remedy = "synchronise the clocks with chrony and match use_sim_time, or unset use_stamps"
+        remedy = "run chrony on every computer and match use_sim_time, or set use_stamps to false"
         return Finding(MISSING, subject, f"clock skew: {detail}", remedy)
 
     def pairs(self) -> list[Finding]:

@@ -53,6 +53,10 @@ class Site(Scene):
     def goal_m(self):
         return xy(self.plans[-1].goals[0].position) if self.plans and self.plans[-1].goals else None
 
+    @property
+    def places_m(self):
+        return {xy(goal.position) for plan in self.plans for goal in plan.goals}
+
     def wait_for_arrival(self, where=lambda goal_m: True, timeout_s=120):
         self.ros.wait_until(
             lambda: self.goal_m and where(self.goal_m) and self.wheels.is_at(self.goal_m),
@@ -107,7 +111,7 @@ def test_behind_a_shut_door_the_relay_settles_on_its_own_side(ros, site):
     site.start_planner()
     site.wait_for_arrival(lambda goal_m: goal_m[0] < WALL_X_M, 300)
     ros.wait_for_diagnostic("is shut")
-    beyond_m = {xy(plan.goals[0].position) for plan in site.plans if plan.goals} - {site.goal_m}
+    beyond_m = site.places_m - {site.goal_m}
     assert len(beyond_m) <= 2
 
 
@@ -133,7 +137,7 @@ def test_an_unlocalised_robot_is_named_as_such_and_keeps_its_place(ros, site):
     goal_m = site.start_planner()
     ros.wait_for_diagnostic("is the robot localised?")
     ros.spin_for(10)
-    assert {xy(plan.goals[0].position) for plan in site.plans} == {goal_m}
+    assert site.places_m == {goal_m}
     site.change("amcl", Transition.TRANSITION_ACTIVATE)
     assert site.wait_for_arrival() == goal_m
 
@@ -154,4 +158,4 @@ def test_a_robot_on_another_errand_is_named_as_busy_and_keeps_its_place(ros, sit
     ros.spin_for(10)
     site.wheels.is_jammed = False
     assert site.wait_for_arrival() == goal_m
-    assert {xy(plan.goals[0].position) for plan in site.plans} == {goal_m}
+    assert site.places_m == {goal_m}

@@ -34,10 +34,11 @@ def test_two_relays_keep_a_scout_linked(ros):
         xy_m = [(each.pose.pose.position.x, each.pose.pose.position.y) for each in poses]
         true_m = watch.track_m(name, [stamp_s(each.header) for each in poses])
         error_m = np.linalg.norm(xy_m - true_m, axis=1)
-        std_m = np.sqrt([each.pose.covariance[[0, 7]].sum() for each in poses])
+        # Its first variance is zero, give or take rounding.
+        std_m = np.sqrt([abs(each.pose.covariance[[0, 7]].sum()) for each in poses])
         print(
             f"{name}: AMCL is off by {np.median(error_m):.2f} m (at most {error_m.max():.2f}), "
             f"and says {np.median(std_m):.2f} m (at most {std_m.max():.2f})"
         )
         assert 0 < np.median(error_m) < 0.5
-        assert len(set(std_m)) > 10
+        assert 0.05 < np.median(std_m) < 2
