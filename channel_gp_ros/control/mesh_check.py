@@ -16,9 +16,9 @@ from channel_gp_ros.sensing.routes import REPORT_PERIOD_S, Hop
 PATIENCE_S = 15.0
 """How long a mismatch must last. A mesh takes up to 5 s to follow a change."""
 
-_FAR_LESS = 1 / 3
+_FAR_LESS = 1 / 5
 _BUSY_PACKETS_PER_S = 20.0  # below this, rate control has too little to learn from
-_PAYLOAD_SHARE = 0.8  # of the signalled rate, for a driver that gives nothing better
+_PAYLOAD_SHARE = 0.8  # of the signalled rate, about the most that arrives
 
 
 class MeshCheck:
@@ -83,7 +83,9 @@ class MeshCheck:
 
     def _hop_mbps(self, now_s: float, agent: str, destination: str) -> float:
         hop = self._hop(now_s, agent, destination) or Hop("", "")
-        return hop.throughput_mbps if hop.throughput_mbps > 0 else _PAYLOAD_SHARE * hop.bitrate_mbps
+        # A driver may give either alone, and its expectation ignores a rate that was fixed by hand.
+        figures = (hop.throughput_mbps, _PAYLOAD_SHARE * hop.bitrate_mbps)
+        return min((mbps for mbps in figures if mbps > 0), default=math.nan)
 
     def _is_busy(self, now_s: float, route: Sequence[str]) -> bool:
         hops = [self._hop(now_s, agent, route[-1]) for agent in route[:-1]]

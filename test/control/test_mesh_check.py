@@ -28,7 +28,7 @@ def lasting_problems(mesh):
 
 
 def test_a_route_is_pieced_together_and_its_hops_share_the_air():
-    mesh = mesh_with(base=("relay", 65, 60, 50), relay=("scout", 37.5, math.nan, 50))
+    mesh = mesh_with(base=("relay", 130, 60, 50), relay=("scout", 37.5, math.nan, 50))
     assert mesh.route(1.0, "base", "scout") == list(NAMES)
     assert mesh.mbps(1.0, NAMES) == pytest.approx(20)
     assert lasting_problems(mesh) == []
@@ -50,7 +50,7 @@ def test_a_lasting_shortcut_is_reported():
 
 @pytest.mark.parametrize(("packets_per_s", "count"), [(50, 1), (2, 0), (math.nan, 0)])
 def test_a_low_rate_counts_only_on_a_busy_route(packets_per_s, count):
-    mesh = mesh_with(base=("relay", 65, 60, 50), relay=("scout", 1, 0.9, packets_per_s))
+    mesh = mesh_with(base=("relay", 65, 60, 50), relay=("scout", 1, 15, packets_per_s))
     problems = lasting_problems(mesh)
     assert len(problems) == count
-    assert all("delivers about 0.89 Mbit/s to 'scout'" in text for text in problems)
+    assert all("delivers about 0.79 Mbit/s to 'scout'" in text for text in problems)

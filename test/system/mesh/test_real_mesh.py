@@ -168,4 +168,4 @@ def test_the_planner_draws_the_real_route_and_warns_of_a_shortcut_and_a_slow_lin
     print(status.values)
 
     guest.run("iw dev wlan0 set bitrates legacy-2.4 1 ht-mcs-2.4", on="relay")
-    print(ros.wait_for_diagnostic("predicted: look for interference").message)
+    print(ros.wait_for_diagnostic("the mesh delivers about 0.").message)

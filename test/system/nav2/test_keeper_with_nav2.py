@@ -89,7 +89,7 @@ def test_the_leash_slows_holds_and_frees_a_scout_on_a_goal_of_its_own(ros):
 
 def test_the_reach_mask_bends_the_scouts_own_path_towards_the_base(ros):
     # So much noise that only a few metres round the base are in reach.
-    team = TEAM | {"agents": ["base", "scout"], "relays": [], "noise_floor_dbm": -72.0}
+    team = TEAM | {"agents": ["base", "scout"], "relays": [], "noise_floor_dbm": -62.0}
     team = {name: value for name, value in team.items() if value != []}
     scene, wheels = start_robot(ros, "scout", (7.5, 3.5), team, reach_mask=True)
     wheels.is_jammed = True
