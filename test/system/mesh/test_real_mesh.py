@@ -62,7 +62,7 @@ def answered_pings(guest):
 def start_monitor(ros, guest, agent, team=TEAM):
     tools = guest.tools_of(agent, ros.folder / agent)
     prefix = ["env", f"PATH={tools}{os.pathsep}{ros.env['PATH']}"]
-    ros.start("rssi_monitor", {**team, "agent_name": agent, "poll_period_s": 1.0}, prefix=prefix)
+    ros.start("rssi_monitor", {"poll_period_s": 1.0, **team, "agent_name": agent}, prefix=prefix)
 
 
 def simulated_reroute_s(seed):
@@ -155,7 +155,9 @@ def test_the_planner_draws_the_real_route_and_warns_of_a_shortcut_and_a_slow_lin
 
     join("802.11s", pings_per_s=40)
     for name in ("base", "relay"):
-        start_monitor(ros, guest, name, team)
+        start_monitor(
+            ros, guest, name, {**team, "poll_period_s": 30.0}
+        )  # one serial line serves both
     ros.start("channel_learner", {**team, "rssi_topic": "/unheard"})
     ros.start("relay_planner", {**team, "map_topic": ""})
     ros.wait_until(lambda: plans and len(plans[-1].links) == 2, "a plan through the relay")
