@@ -78,8 +78,9 @@ def test_every_element_is_in_the_sdf_specification():
     def undefined(element, definition):
         known = {item.get("name"): item for item in definition.findall("element")}
         for include in definition.findall("include"):
-            included = ElementTree.parse(SPECIFICATION / include.get("filename")).getroot()
-            known[included.get("name")] = included
+            if (path := SPECIFICATION / include.get("filename")).exists():  # Debian lacks navsat
+                included = ElementTree.parse(path).getroot()
+                known[included.get("name")] = included
         for child in element:
             if child.tag not in known:
                 yield child.tag
