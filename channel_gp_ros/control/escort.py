@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _SHARE_AT_REST_DB = 0.12  # of the links' cost, for new goals and each dB of min
 _MOVED_M, _SENT_OFF_M, _PATIENCE_STEPS = 0.5, 1.0, 2
 _LAG_WORTH_WAITING = 0.1
 _DIRECT_SHARE = 0.9
+_CAUTION_WHEN_BROKEN, _LOSS_REMEMBERED_S = 0.06, 40.0
 _SOUND_COST = 0.45  # of an itinerary whose links all have a few dB to spare
 _SETTLED_STEPS = 2.0  # between two looks at a sound chain to resting destinations
 
@@ -53,6 +54,8 @@ class Escort:
 
     def __init__(self) -> None:
         self._leg: Leg | None = None
+        self._silent_relays: set[str] = set()
+        self._losses_s: list[float] = []
         self._sent_off: tuple[float, Floats] | None = None  # when, and from where
 
     def leg(
@@ -70,6 +73,7 @@ class Escort:
         orders, so it is taken to stay where it is, and the others go to meet it.
         """
         held, self._leg = self._leg, None
+        caution = self._caution(now_s, current, silent)
         source, *destinations = courses.values()
         has_driven = any(course.rested_s < np.inf for course in destinations)
         if not (has_driven or silent) or source.speed_m_s or not _is_suited(current):
@@ -98,8 +102,18 @@ class Escort:
                 if number
             ]
             choice = _Choice(current, grid, futures_m, held, frozenset(silent), speed_m_s * step_s)
-            self._leg = choice.leg(now_s, may_keep=stands)
+            self._leg = choice.leg(now_s, caution, may_keep=stands)
         return self._leg
+
+    def _caution(self, now_s: float, current: Round, silent: Collection[str]) -> float:
+        """With a destination cut off, staying is a sure outage: be bold, until that has failed."""
+        silent_relays = set(silent) & set(current.relays_m)
+        self._losses_s = [s for s in self._losses_s if 0 <= now_s - s < _LOSS_REMEMBERED_S]
+        self._losses_s += [now_s] * bool(silent_relays - self._silent_relays)
+        self._silent_relays = silent_relays
+        if not set(silent) & set(current.settings.destinations):
+            return 1.0
+        return min(_CAUTION_WHEN_BROKEN * 2.0 ** len(self._losses_s), 1.0)
 
     def _is_ignored(
         self, now_s: float, current: Round, held: Leg | None, patience_s: float
@@ -131,16 +145,19 @@ class _Choice:
         self._current, self._held, self._silent, self._reach_m = current, held, silent, reach_m
         self._relays = list(current.relays_m)
         self._pinned = np.flatnonzero([name in silent for name in self._relays])
-        self._is_at_rest = not any(np.ptp(each, axis=(0, 1)).any() for each in futures_m)
         standing_m = held.goals_m if held else np.full((len(self._relays), 2), np.nan)
         self._held_m: Floats = np.zeros((0, STEPS, 2))
         if held:
             self._held_m = held.itinerary_m[:, [*range(1, STEPS), -1]]
         needed_m = np.vstack([self._held_m.reshape(-1, 2), standing_m[: len(self._held_m)]])
         self._waypoints = Waypoints(current, grid, futures_m, standing_m, needed_m)
+        self._is_at_rest = not self._waypoints.destinations_move.any()
         self._board = self._waypoints.board(reach_m, self._pinned)
+        if silent & set(current.settings.destinations):
+            self._board = replace(self._board, discount=1.0)  # there is no link to spare meanwhile
 
-    def leg(self, now_s: float, may_keep: bool) -> Leg | None:
+    def leg(self, now_s: float, caution: float, may_keep: bool) -> Leg | None:
+        self._board = replace(self._board, caution=caution)
         board, settings, held = self._board, self._current.settings, None
         if self._held:
             held = self._waypoints.numbers_of(self._held_m)
@@ -170,7 +187,9 @@ class _Choice:
 
     def _kept(self, held: Leg, best: Itinerary) -> Itinerary | None:
         """While the destinations rest, the drives to the standing goals, unless they are poor."""
-        if not (self._is_at_rest and held.is_at_rest and _is_open(self._current, held)):
+        if self._silent or not (
+            self._is_at_rest and held.is_at_rest and _is_open(self._current, held)
+        ):
             return None
         goals = self._waypoints.numbers_of(held.goals_m)
         goals[self._pinned] = self._pinned
@@ -186,7 +205,7 @@ class _Choice:
         """
         board, relays = self._board, np.arange(len(itinerary))
         steps = board.is_stop[itinerary].argmax(axis=1)
-        if self._is_at_rest:
+        if self._is_at_rest and not self._silent:
             steps = np.maximum(steps, self._ends_of_direct_drives(board, itinerary))
         stops = itinerary[relays, steps]
         return itinerary[:, -1] if np.triu(board.crowded[np.ix_(stops, stops)], 1).any() else stops

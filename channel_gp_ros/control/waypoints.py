@@ -16,10 +16,13 @@ from channel_gp_ros.planning.forecast import along
 from channel_gp_ros.planning.itinerary import Board
 from channel_gp_ros.planning.problem import too_close
 
-_MOST_WAYPOINTS, _LEAST_CHOICES = 260, 100
+_MOST_WAYPOINTS, _LEAST_CHOICES = 200, 100
 _MOST_GRID_POINTS = 600
 _RING = np.column_stack([f(np.arange(6) * np.pi / 3) for f in (np.cos, np.sin)])
 _ARRIVED_M = 0.5
+_DISCOUNT_ON_THE_MOVE = 0.85  # so that no working chain is broken for a guess at the way ahead
+_PULL_PER_M, _ABREAST_M = 0.004, 8.0
+_STOPPED_M = 2.0
 _ASIDE_PER_DETOUR = 2.5  # a metre away from a robot is as far afield as this much detour
 _ROUTE_SLACK, _ROUTE_SLACK_M = 0.95, 0.3  # the roadmap's distances run a little long
 
@@ -61,6 +64,12 @@ class Waypoints:
         others_m = np.unique(np.vstack([needed_m, useful_m[:room]]), axis=0)
         self.xy_m = np.vstack([here_m, others_m[cdist(others_m, here_m).min(axis=1) > 1e-6]])
 
+    @property
+    def destinations_move(self) -> Bools:
+        """Which destinations are expected to drive on, in most of their futures."""
+        driven_m = [np.linalg.norm(each[-1] - each[0], axis=1) for each in self._futures_m]
+        return np.asarray(np.median(driven_m, axis=1) > _STOPPED_M)
+
     def numbers_of(self, xy_m: Floats) -> Ints:
         """The waypoint nearest to each of the (..., 2) points."""
         return np.asarray(KDTree(self.xy_m).query(xy_m)[1])
@@ -82,6 +91,7 @@ class Waypoints:
         hop_m, is_stop = self._hops_m(reach_m), self._may_stop(self.xy_m)
         hop_m[pinned] = hop_m[:, pinned] = np.inf
         hop_m[pinned, pinned], is_stop[pinned] = 0.0, True
+        moves = self.destinations_move
         return Board(
             relay_count=len(current.relays_m),
             hop_m=hop_m,
@@ -97,8 +107,22 @@ class Waypoints:
                 fixed=current.fixed,
             ),
             destination=np.hstack(rows),
+            discount=_DISCOUNT_ON_THE_MOVE if moves.any() else Board.discount,
+            lagging_cost=self._lagging_cost(current.ends.xy_m[1:][moves]) if moves.any() else None,
             fears_loss=current.plan_settings.survive_loss,
         )
+
+    def _lagging_cost(self, moving_m: Floats) -> Floats:
+        """A pull towards the destinations that move.
+
+        They may go on beyond the last step, and a relay that is left behind at a lucky spot can
+        later be brought up only by breaking the chain.
+        """
+        behind_m = cdist(moving_m, self.xy_m)
+        if roadmap := self._current.roadmap:
+            travel_m = roadmap.travel_m(moving_m, self.xy_m)
+            behind_m = np.where(np.isfinite(travel_m), travel_m, behind_m)
+        return np.asarray(_PULL_PER_M * np.maximum(behind_m, _ABREAST_M).mean(axis=0), np.float32)
 
     def _stops_m(self, here_m: Floats) -> Floats:
         """The grid, places a short move away, and those where the channel has been measured."""

@@ -20,13 +20,11 @@ from channel_gp_ros.arrays import Bools, Floats, Ints
 Itinerary = Ints
 """(relays, steps): the waypoint at which each relay is after each step."""
 
-_DISCOUNT = 0.95  # per step
 _STEPS_AFTERWARDS = 5  # for which the last formation is taken to stand
 _SATURATION = 2.0
 _MOST_TURNS = 3
 _FORBIDDEN = 1e4
-_ORDERS_LOST_FROM = 0.7  # the cost of a route that loses every second packet
-_STRANDING_WEIGHT = 0.5
+_ORDERS_LOST_FROM, _ORDERS_LOST_BY = 1.0, 9.0  # in the cost of a route
 _NEXT_STEPS = 2
 _LOSS_WEIGHT = 0.5  # of all single losses together, against the whole team
 
@@ -56,6 +54,15 @@ class Board:
     """(steps, futures): the destination's node in each of its equally likely futures.
     The futures of several destinations stand side by side."""
 
+    discount: float = 0.95
+    """How much less each step counts than the one before."""
+
+    caution: float = 1.0
+    """How much it counts that a relay is cut off. At 1, nothing is worth a sure cut."""
+
+    lagging_cost: Floats | None = None
+    """(W,): what it counts for in each step that a relay is there, whatever its links."""
+
     fears_loss: bool = False
     """Whether the route that is left when a relay fails counts too."""
 
@@ -70,7 +77,7 @@ class Board:
     @cached_property
     def step_weight(self) -> Floats:
         """How much each step counts. The weights sum to 1."""
-        weight = _DISCOUNT ** np.arange(self.steps, dtype=np.float32)
+        weight = self.discount ** np.arange(self.steps, dtype=np.float32)
         weight[-1] *= 1 + _STEPS_AFTERWARDS
         return np.asarray(weight / weight.sum())
 
@@ -82,7 +89,11 @@ class Board:
         """The harm of the best route and of cutting relays off, over the steps and the futures."""
         team, driving = self.team_of(itinerary)
         between, onwards = self.mesh_costs(team, driving)
-        per_step = harm(onwards[:, :, 0]).mean(axis=1) + stranding(between[:, 0]).sum(axis=1)
+        per_step = harm(onwards[:, :, 0]).mean(axis=1) + self.caution * stranding(
+            between[:, 0]
+        ).sum(axis=1)
+        if self.lagging_cost is not None:
+            per_step += self.lagging_cost[itinerary].sum(axis=0)
         for left in self.after_losses(team, driving):
             per_step += self.loss_weight * harm(self.mesh_costs(*left)[1][:, :, 0]).mean(axis=1)
         return float(per_step @ self.step_weight)
@@ -132,7 +143,7 @@ def harm(route_cost: Floats) -> Floats:
 
 def stranding(route_cost: Floats) -> Floats:
     """What it counts for that a relay has such a route to the source, by which its orders come."""
-    return _STRANDING_WEIGHT * harm(np.maximum(route_cost - _ORDERS_LOST_FROM, 0))
+    return np.asarray(np.clip(route_cost, _ORDERS_LOST_FROM, _ORDERS_LOST_BY) - _ORDERS_LOST_FROM)
 
 
 def best_itinerary(board: Board, held: Itinerary | None, share_per_m: float) -> Itinerary | None:
@@ -208,9 +219,11 @@ class TurnTaking:
         for other in range(1, others.shape[1]):
             via_relay = inwards + (to_others + between[:, :, other, None]).min(axis=2)
             stranded += stranding(np.minimum(via_relay, from_source[:, other, None]))
-        per_step = harm(best_route).mean(axis=2) + stranded
+        per_step = harm(best_route).mean(axis=2) + board.caution * stranded
         for left in board.after_losses(others, driving):
             per_step += board.loss_weight * harm(self._routes_with_relay(*left)[-1]).mean(axis=2)
+        if board.lagging_cost is not None:
+            per_step += board.lagging_cost
         return np.asarray(per_step * board.step_weight[:, None] + taken)
 
     def _routes_with_relay(self, others: Ints, driving: Ints) -> tuple[Floats, ...]:

@@ -16,6 +16,7 @@ from channel_gp_ros.planning.predictor import Predictor
 from channel_gp_ros.sensing.switched_off import RadioWatch
 from channel_gp_ros.sim.scenario import Mission
 from channel_gp_ros.team.coordinator_settings import CoordinatorSettings
+from channel_gp_ros.team.planner_settings import PlannerSettings
 
 DECISION_PERIOD_S = 5.0
 
@@ -68,7 +69,7 @@ class Base:
         self._planner = planner
         self._radios = RadioWatch()
         self._unlearnt: list[Readings] = []
-        self._learnt_s = -math.inf
+        self._learnt_s = self._planned_s = -math.inf
         self._planned_for: object = None
 
     def connect(self, pursuits: Mapping[str, Pursuit], stopping: Collection[str] = ()) -> None:
@@ -84,8 +85,9 @@ class Base:
         if is_due := known.now_s - self._learnt_s >= DECISION_PERIOD_S:
             self._learner.add(self._radios.believable(Readings.concatenate(self._unlearnt)))
             self.model, self._unlearnt, self._learnt_s = self._learner.model(), [], known.now_s
-        if is_due or circumstances != self._planned_for:
-            self._planned_for = circumstances
+        is_free = known.now_s - self._planned_s >= PlannerSettings.replan_period_s
+        if is_due or (is_free and circumstances != self._planned_for):
+            self._planned_s, self._planned_for = known.now_s, circumstances
             known_now = replace(known, poses=poses, unreachable=circumstances[1])
             self.decision = self._decide(
                 replace(known_now, model=self.model, occupancy=self._occupancy)

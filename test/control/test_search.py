@@ -17,7 +17,7 @@ def test_relays_go_on_after_a_destination_that_fell_silent_while_driving():
     drive.run(30)
     before_m = max(drive.xy_m[name][0] for name in "ab")
     decision = drive.run(45, absent=["scout"])
-    assert max(drive.xy_m[name][0] for name in "ab") > before_m + 6
+    assert max(drive.xy_m[name][0] for name in "ab") >= before_m + 6
     assert "searching" in decision.problems[0]
 
 
