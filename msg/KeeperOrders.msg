@@ -10,7 +10,7 @@ string mode
 # x and y in the map frame. Empty means stop.
 float64[] goal
 
-# The agents nearer the base, each with the margin of its own route there.
+# The agents nearer the base, the next hop first, each with the margin of its own route there.
 string[] upstream
 float32[] upstream_margin_db
 

@@ -20,6 +20,7 @@ PATIENCE_S = 30.0
 """For a break nearer the base to be mended, or for the base's software to be restarted."""
 
 _DISCOVERY_S = 8.0
+_BLAMELESS_DB = 3.0
 
 
 class Activity(Enum):
@@ -120,9 +121,12 @@ class Rules:
         if not self.trail.crumbs_m:
             return Activity.HOME
         # Of several that are cut off together, only the one at the break can mend it.
-        heard = {name for name in self.orders.upstream if self._hears(name, heard_dbm)}
+        hears_next_hop = any(self._hears(name, heard_dbm) for name in self.orders.upstream[:1])
         # The base's radio may be heard although no data passes, so one leg back is worth a try.
-        is_others_turn = heard - {self._conduct.source} or (heard and self.trail.legs_driven)
+        if self._hears(self._conduct.source, heard_dbm):
+            is_others_turn = self.trail.legs_driven > 0
+        else:
+            is_others_turn = hears_next_hop
         if is_others_turn and silence_s < PATIENCE_S:
             return Activity.WAITING
         return Activity.RETURNING
@@ -160,7 +164,9 @@ class Rules:
         return max(margins_db, default=math.nan)
 
     def _hears(self, name: str, heard_dbm: dict[str, float]) -> bool:
-        return self.orders is not None and heard_dbm.get(name, -math.inf) > self.orders.needed_dbm
+        """Whether the link to this agent is too good to be the one at fault."""
+        needed_dbm = self.orders.needed_dbm if self.orders else math.inf
+        return heard_dbm.get(name, -math.inf) > needed_dbm + _BLAMELESS_DB
 
     def _is_fresh(self, now_s: float) -> bool:
         return self.orders is not None and now_s - self.orders.clock_s <= LOST_AFTER_S

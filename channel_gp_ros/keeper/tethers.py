@@ -93,6 +93,10 @@ class Tethers:
 
     def margins_db(self, now_s: float) -> dict[str, float]:
         """Each agent's margin on its best route, from the source outwards."""
+        return self._widest_routes(now_s)[0]
+
+    def _widest_routes(self, now_s: float) -> tuple[dict[str, float], dict[str, str]]:
+        """The margins, and each agent's next hop towards the source."""
         heard_dbm = self._heard_dbm(now_s)
         links_dbm: dict[str, dict[str, float]] = {}
         for (name, peer), level_dbm in heard_dbm.items():
@@ -103,22 +107,25 @@ class Tethers:
         frontier = {self._source: _MOST_MARGIN_DB, **frontier}
         silent = self.by_name.keys() - self._reports(now_s).keys() - {self._source}
         margins_db: dict[str, float] = {}
+        next_hops: dict[str, str] = {}
         while frontier:
             name = max(frontier, key=frontier.__getitem__)
             margins_db[name] = frontier.pop(name)
             for peer, level_dbm in links_dbm.get(name, {}).items():
                 if peer not in margins_db and peer not in silent:
                     via_db = min(margins_db[name], level_dbm - self._needed_dbm)
-                    frontier[peer] = max(frontier.get(peer, -math.inf), via_db)
-        return margins_db
+                    if via_db > frontier.get(peer, -math.inf):
+                        frontier[peer], next_hops[peer] = via_db, name
+        return margins_db, next_hops
 
     def orders(self, now_s: float, mode: str, waiting: Collection[str] = ()) -> dict[str, Orders]:
         """For each keeper that is heard. One that is not must notice, so it gets none."""
-        margins_db, found = self.margins_db(now_s), {}
+        (margins_db, next_hops), found = self._widest_routes(now_s), {}
         ranks = list(margins_db)
         for name, report in self._reports(now_s).items():
             tether = self.by_name[name]
             upstream = ranks[: ranks.index(name)] if name in ranks else [self._source]
+            upstream.sort(key=next_hops.get(name, "").__ne__)
             found[name] = Orders(
                 report.run,
                 report.clock_s + now_s - tether.arrival_s,
