@@ -23,6 +23,7 @@ from channel_gp_ros.formats.team_file import read_team
 from channel_gp_ros.formats.unplaced import Unplaced
 from channel_gp_ros.formats.whereabouts import Whereabouts
 from channel_gp_ros.progress import Progress, no_progress
+from channel_gp_ros.sensing.switched_off import RadioWatch
 from channel_gp_ros.team.settings import TeamSettings
 
 
@@ -116,7 +117,7 @@ def _stream(
     *,
     whole_bags: bool,
 ) -> Iterator[Readings]:
-    sources, count = _distinct(paths), 0
+    sources, count, radios = _distinct(paths), 0, RadioWatch()
     for path in sources:
         if is_bag(path):
             batches = _read_bag(path, options, site, remarks, progress)
@@ -126,10 +127,18 @@ def _stream(
             campaign = read_campaign(path, options.table, progress, site)
             remarks.include(campaign.remarks)
             batches = iter([campaign.readings])
+            if path not in _named(paths):  # a state folder is read as the learner reads it
+                batches = iter([radios.believable(campaign.readings)])
         for placed in filter(len, map(unplaced.sift, batches)):
             count += len(placed)
             yield placed
         _require_few_enough(unplaced.count, options, "the data of radios without a position")
+    if radios.ignored_count:
+        remarks.skip(
+            "nothing was heard of a radio that was switched off",
+            radios.ignored_count,
+            "in the journal",
+        )
     site.report(unplaced.radios, remarks)
     names = ", ".join(map(str, sources))
     if unplaced.count and len(located := unplaced.locate(remarks, progress)):
@@ -244,8 +253,7 @@ def _read_bag(
 
 
 def _distinct(paths: Path | str | Sequence[Path | str]) -> list[Path]:
-    given = [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
-    given = [file for path in given for file in _files_of(path)]
+    given = [file for path in _named(paths) for file in _files_of(path)]
     if not given:
         raise InputError("no data is given: name at least one table or bag")
     seen = set()
@@ -256,6 +264,10 @@ def _distinct(paths: Path | str | Sequence[Path | str]) -> list[Path]:
             raise InputError(f"{path}: is named twice, so it would count twice: name it once")
         seen.add(path.resolve())
     return given
+
+
+def _named(paths: Path | str | Sequence[Path | str]) -> list[Path]:
+    return [Path(paths)] if isinstance(paths, Path | str) else [Path(path) for path in paths]
 
 
 def _files_of(path: Path) -> list[Path]:

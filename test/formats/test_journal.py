@@ -143,3 +143,12 @@ def test_a_rotated_journal_resumes_and_loads_whole_wherever_a_kill_came(path):
     second.unlink()  # not yet compressed
     resumed = Readings.concatenate(list(Journal(path).earlier_readings()))
     assert format_rows(resumed) == format_rows(load_data(path.parent).readings) == format_rows(ROWS)
+
+
+def test_a_state_folder_leaves_out_a_switched_off_radio_and_its_file_does_not(path):
+    journal = Journal(path)
+    journal.append(ROWS)
+    journal.append(Readings.of(LINKS, -90, time_s=1.8e9 + np.arange(10, 13), below_floor=True))
+    from_folder = load_data(path.parent)
+    assert (len(from_folder.readings), from_folder.remarks.skipped.total()) == (3, 3)
+    assert len(load_data(path).readings) == 6
