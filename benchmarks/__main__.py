@@ -25,7 +25,7 @@ NAMES = (
     "bags",
     "load",
     "keeper_load",
-    "other_missions",
+    "missions",
 )
 _VERDICTS = {True: "met", False: "MISSED", None: ""}
 
