@@ -1,6 +1,7 @@
 """What five robots put on the wire, with keepers and without, and what a keeper costs its robot."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -38,12 +39,11 @@ _SET_UPS = {
 
 
 def run(quick: bool) -> Iterator[Result]:
+    if os.geteuid() or not shutil.which("ip"):
+        yield Result("keepers on the wire", "needs root and iproute2, for network namespaces")
+        return
     for name, (settings, discovery) in list(_SET_UPS.items())[: 1 if quick else None]:
-        try:
-            kb_s, core_share, memory_mb = _measure(settings, discovery, 3.0 if quick else 30.0)
-        except (FileNotFoundError, subprocess.CalledProcessError):
-            yield Result(name, "needs iproute2 and the right to make network namespaces")
-            return
+        kb_s, core_share, memory_mb = _measure(settings, discovery, 6.0 if quick else 30.0)
         is_held = "link_domain_id" in settings
         figure, target = f"{kb_s:.1f} kB/s", "3 kB/s" * is_held
         yield Result(
@@ -60,6 +60,8 @@ def run(quick: bool) -> Iterator[Result]:
 def _measure(settings, discovery, duration_s):
     from ament_index_python import get_package_prefix
 
+    from channel_gp_ros.nodes.launching import link_environment
+
     programs = Path(get_package_prefix("channel_gp_ros"), "lib/channel_gp_ros")
     with ExitStack() as stack:
         folder, network = Path(stack.enter_context(tempfile.TemporaryDirectory())), Network()
@@ -70,7 +72,12 @@ def _measure(settings, discovery, duration_s):
         (folder / "team.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": team}}))
         options = ["--ros-args", "--params-file", folder / "team.yaml"]
 
+        as_launched = [
+            f"{key}={value}" for key, value in link_environment(folder / "team.yaml").items()
+        ]
+
         def start(host, *command):
+            command = (*as_launched, *command) if command[0] != sys.executable else command
             process = subprocess.Popen(
                 [*on[host], *map(str, command)],
                 stdout=subprocess.DEVNULL,

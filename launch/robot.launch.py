@@ -9,7 +9,12 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from channel_gp_ros.nodes.launching import AS_IN_FILE, BAD_SETTINGS, parameter_files
+from channel_gp_ros.nodes.launching import (
+    AS_IN_FILE,
+    BAD_SETTINGS,
+    link_environment,
+    parameter_files,
+)
 
 SWITCH = ["true", "false", "True", "False", AS_IN_FILE]
 
@@ -53,15 +58,16 @@ def nodes(context):
             # Both take their namespace for the agent's name.
             namespace=context.launch_configurations["agent"],
             parameters=files,
+            additional_env=environment,
             output="screen",
             respawn=True,
             respawn_delay=1.0,
             on_exit=stop_on_bad_settings,
             condition=condition,
         )
-        for name, condition in (
-            ("link_keeper", None),
-            ("rssi_monitor", IfCondition(LaunchConfiguration("monitor"))),
+        for name, environment, condition in (
+            ("link_keeper", link_environment(context.launch_configurations["team_file"]), None),
+            ("rssi_monitor", {}, IfCondition(LaunchConfiguration("monitor"))),
         )
     ]
 

@@ -10,7 +10,13 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-from channel_gp_ros.nodes.launching import AS_IN_FILE, BAD_SETTINGS, kept_agents, parameter_files
+from channel_gp_ros.nodes.launching import (
+    AS_IN_FILE,
+    BAD_SETTINGS,
+    kept_agents,
+    link_environment,
+    parameter_files,
+)
 
 PACKAGE = "channel_gp_ros"
 
@@ -58,6 +64,7 @@ def nodes(context):
             name=name,
             namespace="",
             parameters=files,
+            additional_env=link_environment(arguments["team_file"]),
             output="screen",
             respawn=True,
             respawn_delay=2.0,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import os
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,7 +11,10 @@ from typing import Any
 
 import yaml
 
+from channel_gp_ros.formats.remarks import Remarks
 from channel_gp_ros.formats.team_file import overriding_sections, read_parameters
+from channel_gp_ros.formats.yaml_file import read_entries
+from channel_gp_ros.packaged import packaged_file
 from channel_gp_ros.team.keeper_settings import LinkSettings
 from channel_gp_ros.team.parameters import read_settings
 from channel_gp_ros.team.settings import TeamSettings
@@ -21,6 +25,7 @@ AS_IN_FILE = "as in the team file"
 BAD_SETTINGS = 2
 """A node's exit status, for which starting it again is no cure."""
 
+_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 _SWITCHES = ("use_sim_time", "dry_run")
 
 
@@ -49,6 +54,20 @@ def kept_agents(team_file: Path | str) -> list[str]:
     """The agents that the base expects a keeper on."""
     values = read_parameters(Path(team_file).expanduser(), "channel_learner")
     return read_settings(LinkSettings, values).kept(read_settings(TeamSettings, values))
+
+
+def link_environment(team_file: Path | str) -> dict[str, str]:
+    """What the nodes need in their environment to go easy on a link that has its own domain."""
+    # Only this key is looked at: the nodes have the better words for a mistake in the file.
+    entries = read_entries(Path(team_file).expanduser(), Remarks())
+    has_domain = any(entry.keys[-1] == "link_domain_id" for entry in entries)
+    if not has_domain or any(map(os.environ.get, _PROFILE_VARIABLES)):
+        return {}
+    # Fast DDS renamed the variable in Kilted, and warns of the old name.
+    has_old_name = os.environ.get("ROS_DISTRO", "jazzy") < "kilted"
+    return dict.fromkeys(
+        _PROFILE_VARIABLES[not has_old_name :], str(packaged_file("config/fastdds_link.xml"))
+    )
 
 
 class _Text(str):

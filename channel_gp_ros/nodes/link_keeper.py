@@ -32,6 +32,7 @@ from channel_gp_ros.team.keeper_settings import KeeperSettings, LinkSettings
 from channel_gp_ros.team.planner_settings import PlannerSettings
 
 _TICK_S = 0.1
+_LEISURE = 2.5
 _CATCH_UP_FOR_S = 10.0
 _CANCEL_PATIENCE_S = 2.0
 _REPEATS_REMEMBERED = 50_000
@@ -58,7 +59,7 @@ class LinkKeeper(TeamNode):
             receivers=[name],
             repeats_remembered=_REPEATS_REMEMBERED,
         )
-        self._inputs = Subscriptions(self)
+        self._inputs = Subscriptions(self, leisure=_LEISURE)
         self._catch_up()
 
         driving = self.settings(PlannerSettings).for_agent(name)

@@ -39,12 +39,13 @@ class Subscriptions:
     hundred a second, and a flood would grow the queue of EventsExecutor without bound.
     """
 
-    def __init__(self, node: TeamNode, for_s: float = math.inf) -> None:
+    def __init__(self, node: TeamNode, for_s: float = math.inf, leisure: float = 1.0) -> None:
+        """It listens `for_s`, and looks for news `leisure` times less often than the base does."""
         self._node, self._ends_s = node, time.monotonic() + for_s
         self._feeds: dict[str, _Feed] = {}
         self._timers = [
-            node.every(_DISCOVERY_PERIOD_S, self._discover),
-            node.every(_POLL_PERIOD_S, self.poll),
+            node.every(leisure * _DISCOVERY_PERIOD_S, self._discover),
+            node.every(leisure * _POLL_PERIOD_S, self.poll),
         ]
         # The end of a looping bag must not be taken for the start of its next round.
         rewind = JumpThreshold(min_forward=None, min_backward=Duration(seconds=-CLOCK_REWIND_S))

@@ -9,6 +9,7 @@ from collections import Counter
 import numpy as np
 
 from channel_gp_ros.formats.data import load_data
+from channel_gp_ros.nodes.launching import link_environment
 
 CUT_S, LOSS_PERCENT = 60, 30
 STARTS = {"relay": (2, 0, 0), "scout": (60, 0, 3)}
@@ -24,7 +25,7 @@ TEAM = {
     "map_topic": "",
     "bounds_m": [25.0, -1.0, 35.0, 1.0],
     "plan_drives": False,
-    "refit_period_s": 30.0,
+    "refit_period_s": 1e4,  # the stand-in's readings would teach that no relay is needed
     "journal_rotate_mb": 0.02,
     "agent.base.position": [0.0, 0.0],
     "agent.base.keeper": False,
@@ -41,11 +42,16 @@ def test_no_reading_is_lost_or_doubled_and_the_relay_turns_back(network, ros, tm
     network.lose(LOSS_PERCENT)
     team, running = TEAM | {"state_dir": str(tmp_path / "state")}, {}
 
+    (tmp_path / "domain.yaml").write_text("link_domain_id: 77")
+    as_launched = [f"{k}={v}" for k, v in link_environment(tmp_path / "domain.yaml").items()]
+
     def start(host, node):
         if (host, node) in running:
             running[host, node].kill()
         namespace = ["-r", f"__ns:=/{host}"] if node == "link_keeper" else []
-        running[host, node] = ros.start(node, team, prefix=on[host], ros_args=namespace)
+        running[host, node] = ros.start(
+            node, team, prefix=[*on[host], *as_launched], ros_args=namespace
+        )
 
     robots = {}
     for name, place in STARTS.items():
