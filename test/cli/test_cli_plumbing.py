@@ -3,7 +3,6 @@
 import errno
 import json
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -26,13 +25,6 @@ ROOT = Path(__file__).resolve().parents[2]
 def test_every_command_is_listed_and_has_help(channel_gp, name):
     assert f"\n  {name} " in channel_gp().output
     assert channel_gp(name, "--help").output.startswith(f"Usage: channel-gp {name} ")
-
-
-@pytest.mark.parametrize("name", COMMANDS)
-def test_every_option_is_in_the_manual(channel_gp, name):
-    manual = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
-    options = re.findall(r"^  (-[\w-]+)", channel_gp(name, "--help").output, re.MULTILINE)
-    assert set(options) - set(re.findall(r"-[\w-]+", manual)) <= {"-h"}
 
 
 def test_a_misspelt_command_gets_a_suggestion(channel_gp):

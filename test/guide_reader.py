@@ -1,0 +1,53 @@
+"""Follows the manual's guides, with made-up files for those that a reader would bring."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+
+from channel_gp_ros.cli.main import group, main
+
+DOCS = Path(__file__).parents[1] / "docs"
+GUIDES = ("try.md", "rehearse.md", "deployment.md", "logs.md")
+
+
+def follow_guides(only_parsed):
+    """Run their `channel-gp` commands in order, in the current folder, and name those that ran."""
+    bring_logs()
+    ran = set()
+    for guide in GUIDES:
+        for line in re.findall(r"^ *channel-gp (.*)", (DOCS / guide).read_text("utf-8"), re.M):
+            name, *words = shlex.split(line, comments=True)
+            if name in only_parsed:
+                group.get_command(None, name).make_context(name, words)
+            else:
+                assert main([name, *words]) == 0, f"{guide}: {line}"
+                ran.add(name)
+    return ran
+
+
+def bring_logs():
+    rng = np.random.default_rng(0)
+    time_s = np.arange(120)
+    x, y = 15 + 12 * np.cos(time_s / 7), 12 + 9 * np.sin(time_s / 11)
+    first, second = (
+        (-35 - 25 * np.log10(np.hypot(x - at_x, y - at_y) + 1) + rng.normal(size=len(x))).round()
+        for at_x, at_y in ((0, 0), (20, 10))
+    )
+    write("walk.csv", "x,y,rssi", "{},{},{}", x, y, first)
+    write("rssi.csv", "time,rssi", "{},{}", time_s, first)
+    write("slam.tum", "# timestamp x y z qx qy qz qw", "{} {} {} 0 0 0 0 1", time_s, x, y)
+    write("scans.csv", "x,y,AP1,AP2", "{},{},{},{}", x, y, np.where(x > 26, -101, first), second)
+    write("links.csv", "tx_x,tx_y,rx_x,rx_y", "3,8,{},{}", x, y)
+    write("aps.csv", "id,lat,lon", "02:00:00:00:00:01,{},{}", [48.0], [11.0])
+    heading, row = "MAC,SSID,RSSI,CurrentLatitude,CurrentLongitude", "02:00:00:00:00:01,eduroam"
+    write("wigle.csv", heading, row + ",{},{},{}", first, 48 + y / 111e3, 11 + x / 74e3)
+    Path("my_team.yaml").write_bytes((DOCS.parent / "config/team.yaml").read_bytes())
+    Path("my_site").mkdir()
+    for output in ("run.mcap", "my_site/measurements.csv"):
+        assert main(["simulate", "-o", output, "--readings", "200"]) == 0
+
+
+def write(name, heading, row, *columns):
+    Path(name).write_text("\n".join([heading, *map(row.format, *columns), ""]))
