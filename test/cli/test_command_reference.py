@@ -13,8 +13,8 @@ BLOCK = re.compile(r"<!-- (\w+) -->\n.*?<!-- end -->", re.DOTALL)
 
 
 def line(option, context):
-    text = re.sub(r"  \[(default.*)\]", r" (\1)", option.help).replace("*", r"\*")
-    if type(option.default) in (int, float, str) and "(default" not in text:
+    text = re.sub(r"  \[default[^:]*: (.*)\]", r" (\1)", option.help).replace("*", r"\*")
+    if type(option.default) in (int, float, str) and "[default" not in option.help:
         text += f" ({option.default})"
     return f"- `{option.get_help_record(context)[0]}` {text}\n"
 

@@ -14,16 +14,17 @@ TYPES = {bool: "bool", int: "integer", float: "double", str: "string"}
 
 def row(item):
     name = f"`{item.name}`{' †' * item.per_agent}"
-    default = "unset" if item.default in (None, "", ()) else f"`{json.dumps(item.default)}`"
-    limits = f" {item.constraint[0].upper()}{item.constraint[1:]}." if item.constraint else ""
     kind = TYPES[item.kind] + "[]" * item.is_list
-    return f"| {name} | {kind} | {default} | {item.description}{limits} |\n"
+    default = kind if item.default in (None, "", ()) else f"`{json.dumps(item.default)}`"
+    limits = re.sub(r"at least (\S+) and at most", r"\1 to", item.constraint)
+    limits = f" {limits[0].upper()}{limits[1:]}." if limits else ""
+    return f"| {name} | {default} | {item.description}{limits} |\n"
 
 
 def table(match):
     (group,) = [group for group in ALL_SETTINGS if group.__name__ == match[1]]
     rows = [row(item) for item in declarations(group) if not item.name.startswith("agent.")]
-    head = "| Parameter | Type | Default | Meaning |\n|---|---|---|---|\n"
+    head = "| Parameter | Default | Meaning |\n|---|---|---|\n"
     return f"<!-- {match[1]} -->\n{head}{''.join(rows)}<!-- end -->"
 
 
