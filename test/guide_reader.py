@@ -12,13 +12,15 @@ DOCS = Path(__file__).parents[1] / "docs"
 GUIDES = ("try.md", "rehearse.md", "deployment.md", "logs.md")
 
 
-def follow_guides(only_parsed):
+def follow_guides(only_parsed, survey_options=()):
     """Run their `channel-gp` commands in order, in the current folder, and name those that ran."""
     bring_logs()
     ran = set()
     for guide in GUIDES:
         for line in re.findall(r"^ *channel-gp (.*)", (DOCS / guide).read_text("utf-8"), re.M):
             name, *words = shlex.split(line, comments=True)
+            if name == "simulate":
+                words += survey_options
             if name in only_parsed:
                 group.get_command(None, name).make_context(name, words)
             else:

@@ -45,5 +45,7 @@ def test_the_changelog_begins_with_this_release():
 def test_the_guides_commands_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     # `scripts/test --guides` flies the missions too. The doctor needs a running team.
-    ran = follow_guides(only_parsed={"demo", "rehearse", "doctor"})
+    ran = follow_guides(
+        only_parsed={"demo", "rehearse", "doctor"}, survey_options=["--readings", "600"]
+    )
     assert ran >= {"simulate", "fit", "plan", "report", "evaluate", "predict"}
