@@ -218,8 +218,7 @@ class Coordinator:
         now_s = situation.now_s
         for name, course in self._courses.items():
             if name in situation.poses:
-                # On a clock that stands while the leash holds it, a robot keeps its course.
-                course.note(now_s - situation.held_s.get(name, 0.0), situation.poses[name])
+                course.note(now_s, situation.poses[name], situation.held_s.get(name, 0.0))
         self._silence.note(now_s, situation.poses)
         self._former = [each for each in self._former if 0 <= now_s - each[0] < _MEMORY_S]
         self._avoided_since_s = {

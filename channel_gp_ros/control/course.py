@@ -27,7 +27,10 @@ class Course:
         self._seen: deque[tuple[float, Places]] = deque(maxlen=256)
         self._track: deque[tuple[float, float, float]] = deque(maxlen=600)  # time, x, y
         self._speeds_m_s: deque[float] = deque(maxlen=_SPEEDS_KEPT)
-        self._drove_s = -math.inf
+        self._drove_s = self._noted_s = -math.inf
+        self._held_s = 0.0
+        self.held_for_s = 0.0
+        """How long its leash has been holding it now."""
 
     @property
     def last(self) -> Places | None:
@@ -58,8 +61,15 @@ class Course:
         time_s, *axes = np.array([*self._track, (now_s, *pose.xy_m[0])]).T
         return np.column_stack([np.interp(now_s - ago_s, time_s, axis) for axis in axes])
 
-    def note(self, now_s: float, pose: Places) -> None:
-        """Take in where the agent is now."""
+    def note(self, now_s: float, pose: Places, held_s: float = 0.0) -> None:
+        """Take in where the agent is now, and the driving time that its leash has cost in all."""
+        elapsed_s, newly_held_s = now_s - self._noted_s, held_s - self._held_s
+        if abs(elapsed_s) >= _TRACK_EVERY_S:
+            self.held_for_s = (
+                self.held_for_s + elapsed_s if newly_held_s > abs(elapsed_s) / 2 else 0.0
+            )
+            self._noted_s, self._held_s = now_s, held_s
+        now_s -= held_s  # on a clock that stands while it is held, a robot keeps its course
         if self._seen and abs(now_s - self._seen[-1][0]) < _TRACK_EVERY_S:
             self._seen[-1] = (self._seen[-1][0], pose)  # too soon to tell a speed
             return

@@ -26,6 +26,7 @@ _SHARE_AT_REST_DB = 0.12  # of the links' cost, for new goals and each dB of min
 _MOVED_M, _SENT_OFF_M, _PATIENCE_STEPS = 0.5, 1.0, 2
 _LAG_WORTH_WAITING = 0.1
 _DIRECT_SHARE = 0.9
+_HOLD_GOES_ON = 2.0  # times as long as it has lasted
 _CAUTION_WHEN_BROKEN, _LOSS_REMEMBERED_S = 0.06, 40.0
 _SOUND_COST = 0.45  # of an itinerary whose links all have a few dB to spare
 _SETTLED_STEPS = 2.0  # between two looks at a sound chain to resting destinations
@@ -251,6 +252,8 @@ def _futures_m(
     ahead_s = step_s * np.arange(1, STEPS + 1)
     if search:
         return search.futures_m(ahead_s)
-    if not course.speed_m_s:
+    # A robot that is held is likely to stay a while, and needs its link where it is.
+    ahead_s = np.maximum(ahead_s - _HOLD_GOES_ON * course.held_for_s, 0.0)
+    if not course.speed_m_s * ahead_s[-1]:
         return np.tile(current.ends.xy_m[row], (STEPS, FUTURES, 1))
     return course.futures_m(course.speed_m_s * ahead_s, current.roadmap)

@@ -46,3 +46,12 @@ def test_the_speed_holds_round_a_corner_and_ends_with_a_stop():
 def test_an_agent_that_has_only_jittered_has_never_driven():
     course = course_along([0, 0.3, -0.2, 0.1, 0.4, 0.0, -0.3])
     assert (course.speed_m_s, course.rested_s) == (0, np.inf)
+
+
+def test_a_robot_that_its_leash_holds_keeps_its_course():
+    course = course_along(np.arange(10.0))
+    for held_s in (5.0, 10.0, 15.0):
+        course.note(18 + held_s, Places.at((9, 0)), held_s)
+    assert (course.speed_m_s, course.held_for_s) == (0.5, 15)
+    course.note(35, Places.at((10, 0)), 15.0)
+    assert (course.speed_m_s, course.held_for_s) == (0.5, 0)
