@@ -50,6 +50,7 @@ class MeshForwarder:
         self.mesh = Mesh(list(fleet.robots), source, fleet.site.radio, seed)
         self._fleet = fleet
         self._without_orders = set(link.kept(node.team))
+        self._order_publishers: list[Any] = []
         self._routes = {
             name: node.create_publisher(String, agent_topic(node, name, "true_route"), 10)
             for name in fleet.robots
@@ -60,13 +61,15 @@ class MeshForwarder:
                 inlet = link_topic(node, name, kind, in_simulated_air=kind in TO_BASE)
                 outlet = link_topic(node, name, kind, in_simulated_air=kind in TO_ROBOT)
                 publisher = node.create_publisher(ros_type(kind), outlet, BEST_EFFORT)
+                self._order_publishers += [publisher] * (kind is Orders)
                 forward = partial(self._forward, name, kind, publisher)
                 node.create_subscription(ros_type(kind), inlet, forward, BEST_EFFORT)
 
     @property
-    def is_team_up(self) -> bool:
-        """Whether every keeper has had orders."""
-        return not self._without_orders
+    def awaits_keepers(self) -> bool:
+        """Whether keepers are running, and not all of them have had orders yet."""
+        are_running = any(each.get_subscription_count() for each in self._order_publishers)
+        return are_running and bool(self._without_orders)
 
     def advance(self, now_s: float, beacons: Readings | None) -> None:
         """Take the links as they now are. With a round of beacons, publish the routes too."""

@@ -79,7 +79,7 @@ class FleetSim(TeamNode):
     def _report(self, stamp: Any) -> None:
         # The other nodes take a while to start, and should not miss the start of the mission.
         is_heard = all(publisher.get_subscription_count() for publisher in self._rssi.values())
-        if self._forwarder.is_team_up if self._forwarder else is_heard:
+        if is_heard and not (self._forwarder and self._forwarder.awaits_keepers):
             self._simulated.start_routes()
         self._publish_poses(stamp)
         self._tick_count += 1
