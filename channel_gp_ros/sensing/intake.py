@@ -29,6 +29,7 @@ _MAX_WAITING = 100_000
 _STRANGERS_NAMED = 5
 _MOST_RADIOS = 20_000
 _FAR_FROM_THE_TEAM_M, _BEYOND_ANY_RADIO_M = 500.0, 1e6
+_NOTHING = Readings.concatenate([])
 _ARRIVAL, _STAMP, _TX, _RX, _RSSI, _BELOW_FLOOR = _COLUMNS = range(6)
 
 
@@ -108,6 +109,8 @@ class Intake:
 
     def collect(self, now_s: float = math.inf) -> Readings:
         """Hand over the readings that have waited long enough for poses; by default, all."""
+        if not (self._queued or len(self._waiting) or self._paired_early):
+            return _NOTHING  # most of a keeper's calls
         queued = np.array(self._queued, dtype=float).reshape(-1, len(_COLUMNS))
         rows, self._queued = np.concatenate([self._waiting, queued]), []
         waits = self._must_wait(rows, now_s)
