@@ -37,12 +37,12 @@ def rehearse(channel_gp, corridor):
 
 
 def test_auto_finds_the_relay_that_a_weak_radio_needs(rehearse, monkeypatch):
-    monkeypatch.setattr("channel_gp_ros.sim.rehearsal.STAY_S", 15.0)
+    monkeypatch.setattr("channel_gp_ros.sim.rehearsal.STAY_S", 60.0)
     weak = ("--l0", -44, "--max-outage", 0.3, "--json")
     alone, found = rehearse(*weak).json, rehearse(*weak, relays="auto").json
     assert (alone["holds"], found["holds"], found["relays"]) == (False, True, 1)
     assert found["outage"] <= 0.3 < alone["outage"] <= 1
-    assert 0 < alone["longest_outage_s"] <= alone["duration_s"] == pytest.approx(28, abs=2)
+    assert 0 < alone["longest_outage_s"] <= alone["duration_s"] == pytest.approx(73, abs=2)
     assert (found["ended_cut_off"], found["stranded"]) == (0, 0)
     assert alone["at_risk"][-1]["to_m"] == pytest.approx(alone["route_m"], abs=0.1)
 
