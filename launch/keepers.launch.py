@@ -8,12 +8,17 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from channel_gp_ros.nodes.launching import kept_agents, parameter_files
+from channel_gp_ros.packaged import packaged_file
 
 
 def generate_launch_description():
     return LaunchDescription(
         [
-            DeclareLaunchArgument("team_file", description="The team's parameter file."),
+            DeclareLaunchArgument(
+                "team_file",
+                default_value=str(packaged_file("config/mission.yaml")),
+                description="The team's parameter file.",
+            ),
             OpaqueFunction(function=keepers),
         ]
     )
