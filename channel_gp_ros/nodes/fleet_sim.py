@@ -17,6 +17,7 @@ from channel_gp_ros.nodes.fleet_mesh import MeshForwarder, obey_leashes
 from channel_gp_ros.nodes.fleet_physics import TICK_S, physics_for, planar_pose
 from channel_gp_ros.nodes.subscriptions import resolve_topic
 from channel_gp_ros.planning.occupancy import OccupancyMap
+from channel_gp_ros.sensing.topics import stamp_s
 from channel_gp_ros.sim.simulated_team import SimulatedTeam
 from channel_gp_ros.team.fleet_settings import FleetSettings
 from channel_gp_ros.team.keeper_settings import LinkSettings
@@ -86,7 +87,7 @@ class FleetSim(TeamNode):
         is_round = self._tick_count % round(_RSSI_PERIOD_S / TICK_S) == 0
         readings = self._fleet.measure() if is_round else None
         if self._forwarder is not None:
-            self._forwarder.advance(stamp.sec + stamp.nanosec / 1e9, readings)
+            self._forwarder.advance(stamp_s(Header(stamp=stamp)), readings)
         if readings is not None:
             self._publish_rssi(stamp, readings)
             self._publish_true_ber()
@@ -116,9 +117,10 @@ class FleetSim(TeamNode):
 
     def _publish_true_ber(self) -> None:
         if self._true_ber:
-            ber = self._fleet.best_route_ber(self._source)
-            if self._forwarder is not None:
-                ber = {name: self._forwarder.mesh.ber(name) for name in ber}
+            if self._forwarder is None:
+                ber = self._fleet.best_route_ber(self._source)
+            else:
+                ber = {name: self._forwarder.mesh.ber(name) for name in self._true_ber}
             for name, publisher in self._true_ber.items():
                 publisher.publish(Float64(data=ber[name]))
 

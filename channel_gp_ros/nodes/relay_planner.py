@@ -170,17 +170,16 @@ class RelayPlanner(TeamNode):
             self.get_logger().info(f"{decision.status}: {_in_words(decision)}")
         self._decision, self._failure = decision, None
         self._dispatcher.excuse(decision.shut_ways_m)
-        self._mesh.compare(decision, self._poses_in_touch())
+        poses = self._poses_in_touch()
+        self._mesh.compare(decision, poses)
         header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self.team.map_frame)
         message = plan_message(decision, header)
         self._plan_publisher.publish(message)
         if self._marker_publisher.get_subscription_count():
-            self._marker_publisher.publish(
-                markers(message, self._poses_in_touch(), self._mesh.routes())
-            )
+            self._marker_publisher.publish(markers(message, poses, self._mesh.routes()))
         if decision.plan and any(each.get_subscription_count() for each in self._map_publishers):
             self._worker.submit(partial(self._draw_maps, decision.plan), self._publish_maps)
-        if job := self._keepers.reach_job(self._poses_in_touch(), self._maps.occupancy):
+        if job := self._keepers.reach_job(poses, self._maps.occupancy):
             self._worker.submit(partial(self._predict_reach, job), self._keepers.send_reaches)
 
     def _predict_reach(self, job: Callable[[Predictor], dict[str, Reach]]) -> dict[str, Reach]:
