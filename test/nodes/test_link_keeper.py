@@ -72,9 +72,9 @@ def test_a_relay_follows_orders_turns_back_and_goes_on_after_a_kill(ros, tmp_pat
     scene, nav2, base = Scene(ros), Nav2(ros), PlayedBase(ros, goal=[20.0, 3.0])
     keeper = start_keeper(ros, state_dir=str(tmp_path))
     ros.wait_until(lambda: nav2.goals_m[-1:] == [(20, 3)], "the goal")
-    for x_m in (3.5, 5.0, 6.5, 8.0, 9.5):
+    for x_m in (2.0, 3.5, 5.0, 6.5, 8.0, 9.5):
         scene.put("r1", (x_m, 3))
-        ros.wait_until(lambda x_m=x_m: base.report.pose[0] == x_m, "the pose")
+        ros.wait_until(lambda x_m=x_m: list(base.report.pose[:1]) == [x_m], "the pose")
         ros.spin_for(0.2)
 
     base.publisher.publish(KeeperOrders(run=base.report.run, mode="active", goal=[math.nan, 0.0]))
