@@ -9,7 +9,7 @@ float32 silence_s
 # The measured power to spare on the weakest hop of the best route to the base. NaN if unknown.
 float32 margin_db
 
-# The robot is about to run out of reach, or has: the margin is under 5 dB, or the relays lag.
+# The robot is about to run out of reach, or has: the margin is under 7.5 dB, or the relays lag.
 bool warning
 
 # What the leash allows, from 0 (held) to 1 (free).

@@ -95,7 +95,8 @@ class Coordinator:
         self._former: list[tuple[float, Formation]] = []
         self._looked_far_s = 0.0
         self._looked_far_for: set[str] = set()
-        self._escort, self._explorers = Escort(), Explorers()
+        self._stopping = stopping
+        self._escort, self._explorers = Escort(stopping), Explorers()
         self._silence = Silence(settings, self._courses, stopping)
 
     def decide(self, situation: Situation) -> Decision:
@@ -247,7 +248,7 @@ class Coordinator:
 
     def _waiting(self, reason: str) -> Decision:
         self._held = self._challenger = None
-        self._escort = Escort()
+        self._escort = Escort(self._stopping)
         return Decision(reason, (reason,))
 
 

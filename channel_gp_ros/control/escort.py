@@ -12,8 +12,9 @@ from channel_gp_ros.control.course import Course
 from channel_gp_ros.control.formation import Round
 from channel_gp_ros.control.search import Search
 from channel_gp_ros.control.waypoints import Grid, Waypoints
+from channel_gp_ros.planning.board import Board, Itinerary
 from channel_gp_ros.planning.forecast import FUTURES
-from channel_gp_ros.planning.itinerary import Board, Itinerary, best_itinerary, drives_to
+from channel_gp_ros.planning.itinerary import best_itinerary, drives_to
 
 STEPS = 12
 
@@ -24,10 +25,11 @@ _REPLAN_SHARE = 0.6  # of a step; sooner, the relays would not have carried much
 _SHARE_PER_STEP_DB = 4e-4  # of the links' cost, for a step's drive and each dB of min_gain_db
 _SHARE_AT_REST_DB = 0.12  # of the links' cost, for new goals and each dB of min_gain_db
 _MOVED_M, _SENT_OFF_M, _PATIENCE_STEPS = 0.5, 1.0, 2
-_LAG_WORTH_WAITING = 0.1
+_LAG_WORTH_WAITING, _LONGEST_IDLE_WAIT_S = 0.1, 30.0
 _DIRECT_SHARE = 0.9
 _HOLD_GOES_ON = 2.0  # times as long as it has lasted
 _CAUTION_WHEN_BROKEN, _LOSS_REMEMBERED_S = 0.06, 40.0
+_CAUTION_WITH_LEASH = 2.0
 _SOUND_COST = 0.45  # of an itinerary whose links all have a few dB to spare
 _SETTLED_STEPS = 2.0  # between two looks at a sound chain to resting destinations
 
@@ -53,7 +55,9 @@ class Leg:
 class Escort:
     """Plans the relays' next `STEPS` steps, sends them on the first, and soon plans again."""
 
-    def __init__(self) -> None:
+    def __init__(self, stopping: Collection[str] = ()) -> None:
+        """The `stopping` destinations do not drive on when they lose their link."""
+        self._stopping = set(stopping)
         self._leg: Leg | None = None
         self._silent_relays: set[str] = set()
         self._losses_s: list[float] = []
@@ -97,13 +101,15 @@ class Escort:
         if held and is_fresh and stands and _is_open(current, held):
             self._leg = held
         else:
+            drives_s = {name: 0.0 for name in silent if name in self._stopping}
             futures_m = [
-                _futures_m(current, number, course, searches.get(name), step_s)
+                _futures_m(current, number, course, searches.get(name), drives_s.get(name, step_s))
                 for number, (name, course) in enumerate(courses.items())
                 if number
             ]
             choice = _Choice(current, grid, futures_m, held, frozenset(silent), speed_m_s * step_s)
-            self._leg = choice.leg(now_s, caution, may_keep=stands)
+            leg = choice.leg(now_s, caution, may_keep=stands)
+            self._leg = leg and _without_idle_waits(leg, current, courses)
         return self._leg
 
     def _caution(self, now_s: float, current: Round, silent: Collection[str]) -> float:
@@ -112,7 +118,10 @@ class Escort:
         self._losses_s = [s for s in self._losses_s if 0 <= now_s - s < _LOSS_REMEMBERED_S]
         self._losses_s += [now_s] * bool(silent_relays - self._silent_relays)
         self._silent_relays = silent_relays
-        if not set(silent) & set(current.settings.destinations):
+        destinations = set(current.settings.destinations)
+        if destinations <= self._stopping:  # they wait, so haste gains little
+            return _CAUTION_WITH_LEASH
+        if not set(silent) & destinations:
             return 1.0
         return min(_CAUTION_WHEN_BROKEN * 2.0 ** len(self._losses_s), 1.0)
 
@@ -222,6 +231,14 @@ class _Choice:
 def _all_within(xy_m: Floats, others_m: Floats, distance_m: float) -> bool:
     same_team = xy_m.shape == others_m.shape
     return same_team and bool(np.linalg.norm(xy_m - others_m, axis=1).max() <= distance_m)
+
+
+def _without_idle_waits(leg: Leg, current: Round, courses: Mapping[str, Course]) -> Leg:
+    """Relays that put off their move at every decision must not hold a destination for ever."""
+    if not _all_within(current.starts_m, leg.goals_m, _SENT_OFF_M):
+        return leg
+    waiting = (name for name in leg.too_fast if courses[name].held_for_s < _LONGEST_IDLE_WAIT_S)
+    return replace(leg, too_fast=frozenset(waiting))
 
 
 def _is_suited(current: Round) -> bool:

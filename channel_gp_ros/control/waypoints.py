@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,9 +12,9 @@ from scipy.spatial.distance import cdist
 from channel_gp_ros.arrays import Bools, Floats, Ints
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.control.formation import Round
+from channel_gp_ros.planning.board import Board
 from channel_gp_ros.planning.drive_costs import link_costs
 from channel_gp_ros.planning.forecast import along
-from channel_gp_ros.planning.itinerary import Board
 from channel_gp_ros.planning.problem import too_close
 
 _MOST_WAYPOINTS, _LEAST_CHOICES = 200, 100
@@ -21,7 +22,7 @@ _MOST_GRID_POINTS = 600
 _RING = np.column_stack([f(np.arange(6) * np.pi / 3) for f in (np.cos, np.sin)])
 _ARRIVED_M = 0.5
 _DISCOUNT_ON_THE_MOVE = 0.85  # so that no working chain is broken for a guess at the way ahead
-_PULL_PER_M, _ABREAST_M = 0.004, 8.0
+_PULL_PER_M, _ABREAST_M = 0.009, 8.0
 _STOPPED_M = 2.0
 _ASIDE_PER_DETOUR = 2.5  # a metre away from a robot is as far afield as this much detour
 _ROUTE_SLACK, _ROUTE_SLACK_M = 0.95, 0.3  # the roadmap's distances run a little long
@@ -58,7 +59,8 @@ class Waypoints:
         arrived = np.linalg.norm(here_m - goals_m, axis=1) <= min(_ARRIVED_M, grid.spacing_m / 4)
         here_m = np.where(arrived[:, None], goals_m, here_m)
 
-        needed_m = np.unique(np.vstack([held_m, self._ways_m(here_m)]), axis=0)
+        needed_m = np.vstack([held_m, self._ways_m(here_m), self._passed_m(here_m)])
+        needed_m = np.unique(needed_m, axis=0)
         useful_m = self._nearest_the_action(self._stops_m(here_m), here_m)
         room = max(_MOST_WAYPOINTS - len(needed_m), _LEAST_CHOICES)
         others_m = np.unique(np.vstack([needed_m, useful_m[:room]]), axis=0)
@@ -126,11 +128,21 @@ class Waypoints:
 
     def _stops_m(self, here_m: Floats) -> Floats:
         """The grid, places a short move away, and those where the channel has been measured."""
-        surveyed, half_m = self._current.model.info.surveyed, self._grid.spacing_m / 2
-        measured_m = surveyed.xy_m[surveyed.std_m < half_m * 2 / 3]
-        ring_m = (here_m[:, None] + half_m * _RING).reshape(-1, 2)
-        xy_m = np.vstack([self._grid.xy_m, ring_m, measured_m[_one_per_cell(measured_m, half_m)]])
+        ring_m = (here_m[:, None] + self._grid.spacing_m / 2 * _RING).reshape(-1, 2)
+        xy_m = np.vstack([self._grid.xy_m, ring_m, self._measured_m])
         return xy_m[self._may_stop(xy_m)]
+
+    def _passed_m(self, here_m: Floats) -> Floats:
+        """Measured places that a relay may pass in its next step, even if it may not stop there."""
+        is_near = cdist(self._measured_m, here_m).min(axis=1) < 1.5 * self._grid.spacing_m
+        xy_m, roadmap = self._measured_m[is_near], self._current.roadmap
+        return roadmap.nearest_drivable(xy_m) if roadmap and len(xy_m) else xy_m
+
+    @cached_property
+    def _measured_m(self) -> Floats:
+        surveyed, half_m = self._current.model.info.surveyed, self._grid.spacing_m / 2
+        xy_m = surveyed.xy_m[surveyed.std_m < half_m * 2 / 3]
+        return np.asarray(xy_m[_one_per_cell(xy_m, half_m)])
 
     def _ways_m(self, here_m: Floats) -> Floats:
         """Points on each relay's way towards a destination, for passages that the grid misses."""

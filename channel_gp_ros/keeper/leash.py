@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-WARNING_MARGIN_DB = 5.0
+WARNING_MARGIN_DB = 7.5
 
-_HOLD_BELOW_DB, _RELEASE_FROM_DB = 1.5, 3.0
-_NEVER_CREEP_BELOW_DB = -1.0
+_HOLD_BELOW_DB, _RELEASE_FROM_DB = 4.0, 5.5
+_NEVER_CREEP_BELOW_DB = 1.5  # with fading, less than this is already an outage
 _PATIENCE_S = 10.0
 _SLOW_SHARE = 0.6
 

@@ -11,7 +11,6 @@ import numpy as np
 from channel_gp_ros.arrays import Floats, Ints
 from channel_gp_ros.channel.links import Places
 from channel_gp_ros.errors import InputError
-from channel_gp_ros.keeper.leash import WARNING_MARGIN_DB
 from channel_gp_ros.keeper.messages import Reach
 from channel_gp_ros.keeper.records import inflated
 
@@ -24,7 +23,7 @@ OUT_OF_REACH = 99
 _CELLS = 2_500
 _MOST_CELLS = 2**20
 _LEAST_CELL_M = 0.5
-_STEPS_DB = np.array([WARNING_MARGIN_DB, 2.0, -1.0])
+_STEPS_DB = np.array([5.0, 2.0, -1.0])
 
 
 def predicted_reach(

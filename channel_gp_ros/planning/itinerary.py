@@ -6,9 +6,7 @@ take turns at that, from several starts, because no relay alone can move the cha
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -16,134 +14,11 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csgraph
 
 from channel_gp_ros.arrays import Bools, Floats, Ints
+from channel_gp_ros.planning.board import Board, Itinerary, harm, previous, stranding
 
-Itinerary = Ints
-"""(relays, steps): the waypoint at which each relay is after each step."""
-
-_STEPS_AFTERWARDS = 5  # for which the last formation is taken to stand
-_SATURATION = 2.0
 _MOST_TURNS = 3
 _FORBIDDEN = 1e4
-_ORDERS_LOST_FROM, _ORDERS_LOST_BY = 1.0, 9.0  # in the cost of a route
-_NEXT_STEPS = 2
-_LOSS_WEIGHT = 0.5  # of all single losses together, against the whole team
-
-
-@dataclass(frozen=True, eq=False)
-class Board:
-    """The moves open to the relays, and what each link costs.
-
-    Nodes are numbered: the relays' present places, the other waypoints, the source, and then the
-    places that the destination may come to.
-    """
-
-    relay_count: int
-    hop_m: Floats
-    """(W, W): the drive between waypoints; inf if it takes more than a step."""
-
-    is_stop: Bools
-    """(W,): where a relay may stand, rather than only pass."""
-
-    crowded: Bools
-    """(W, W): the waypoints that two relays cannot take at once."""
-
-    link_cost: Floats
-    """(2, nodes, nodes), symmetric: at rest, and with a relay at either end driving."""
-
-    destination: Ints
-    """(steps, futures): the destination's node in each of its equally likely futures.
-    The futures of several destinations stand side by side."""
-
-    discount: float = 0.95
-    """How much less each step counts than the one before."""
-
-    caution: float = 1.0
-    """How much it counts that a relay is cut off. At 1, nothing is worth a sure cut."""
-
-    lagging_cost: Floats | None = None
-    """(W,): what it counts for in each step that a relay is there, whatever its links."""
-
-    fears_loss: bool = False
-    """Whether the route that is left when a relay fails counts too."""
-
-    @property
-    def source(self) -> int:
-        return len(self.hop_m)
-
-    @property
-    def steps(self) -> int:
-        return len(self.destination)
-
-    @cached_property
-    def step_weight(self) -> Floats:
-        """How much each step counts. The weights sum to 1."""
-        weight = self.discount ** np.arange(self.steps, dtype=np.float32)
-        weight[-1] *= 1 + _STEPS_AFTERWARDS
-        return np.asarray(weight / weight.sum())
-
-    def hops_m(self, itinerary: Itinerary) -> Floats:
-        """How far each relay drives in each step."""
-        return np.asarray(self.hop_m[_previous(itinerary), itinerary])
-
-    def cost(self, itinerary: Itinerary) -> float:
-        """The harm of the best route and of cutting relays off, over the steps and the futures."""
-        team, driving = self.team_of(itinerary)
-        between, onwards = self.mesh_costs(team, driving)
-        per_step = harm(onwards[:, :, 0]).mean(axis=1) + self.caution * stranding(
-            between[:, 0]
-        ).sum(axis=1)
-        if self.lagging_cost is not None:
-            per_step += self.lagging_cost[itinerary].sum(axis=0)
-        for left in self.after_losses(team, driving):
-            per_step += self.loss_weight * harm(self.mesh_costs(*left)[1][:, :, 0]).mean(axis=1)
-        return float(per_step @ self.step_weight)
-
-    @property
-    def loss_weight(self) -> float:
-        return _LOSS_WEIGHT / self.relay_count
-
-    def after_losses(self, team: Ints, driving: Ints) -> Iterator[tuple[Ints, Ints]]:
-        """The team without each of its relays in turn, if that is feared."""
-        for lost in range(1, team.shape[1] * self.fears_loss):
-            yield np.delete(team, lost, axis=1), np.delete(driving, lost, axis=1)
-
-    def lag(self, itinerary: Itinerary) -> Floats:
-        """For each future, the harm in the next steps that is spared by waiting for the relays."""
-        team, driving = self.team_of(itinerary)
-        soon = harm(self.mesh_costs(team, driving)[1][:_NEXT_STEPS, :, 0])
-        later = [
-            self.mesh_costs(np.tile(each, (self.steps, 1)), 0 * driving)[1][:_NEXT_STEPS, :, 0]
-            for each in team
-        ]
-        return np.asarray((soon - harm(np.min(later, axis=0))).mean(axis=0))
-
-    def team_of(self, itinerary: Itinerary) -> tuple[Ints, Ints]:
-        """The nodes of the source and the relays, (steps, agents), and 1 for those driving."""
-        team = np.vstack([np.full(self.steps, self.source), itinerary])
-        driving = np.vstack([np.zeros(self.steps, dtype=int), itinerary != _previous(itinerary)])
-        return team.T, driving.T
-
-    def mesh_costs(self, team: Ints, driving: Ints) -> tuple[Floats, Floats]:
-        """Best routes between agents, (steps, agents, agents), and on, (steps, futures, agents)."""
-        agents = np.arange(team.shape[1])
-        between = self.link_cost[
-            driving[:, :, None] | driving[:, None], team[:, :, None], team[:, None]
-        ]
-        between[:, agents, agents] = 0
-        for via in agents:
-            between = np.minimum(between, between[:, :, via, None] + between[:, None, via])
-        last_hop = self.link_cost[driving[:, None], self.destination[:, :, None], team[:, None]]
-        return between, (between[:, None] + last_hop[:, :, None]).min(axis=3)
-
-
-def harm(route_cost: Floats) -> Floats:
-    """What a step with such a route counts for: a dead one is not much worse for being deader."""
-    return np.asarray(np.log(1 + _SATURATION * route_cost) / _SATURATION)  # log1p is 10x slower
-
-
-def stranding(route_cost: Floats) -> Floats:
-    """What it counts for that a relay has such a route to the source, by which its orders come."""
-    return np.asarray(np.clip(route_cost, _ORDERS_LOST_FROM, _ORDERS_LOST_BY) - _ORDERS_LOST_FROM)
+_GREAT_CAUTION = 3.0
 
 
 def best_itinerary(board: Board, held: Itinerary | None, share_per_m: float) -> Itinerary | None:
@@ -151,11 +26,17 @@ def best_itinerary(board: Board, held: Itinerary | None, share_per_m: float) -> 
 
     Each metre driven counts as `share_per_m` of the links' cost, so that idle moves lose.
     """
-    standing = np.tile(np.arange(board.relay_count)[:, None], board.steps)
-    starts = [standing if held is None else held, *_drives_to_good_chains(board)]
-    search = TurnTaking(board, share_per_m * min(board.cost(start) for start in starts))
-    best = min((search.improved(start) for start in starts), key=search.total)
-    return best if search.total(best) < _FORBIDDEN else None
+    starts = [board.standing if held is None else held, *_drives_to_good_chains(board)]
+    cost_per_m = share_per_m * min(board.cost(start) for start in starts)
+    search = TurnTaking(board, cost_per_m)
+    found = [search.improved(start) for start in starts]
+    if board.caution < 1:
+        careful = TurnTaking(replace(board, caution=_GREAT_CAUTION), cost_per_m)
+        found.append(careful.improved(starts[0]))
+    # Caution is a stand-in that dynamic programming can handle; the finalists get the real risk.
+    judge = TurnTaking(replace(board, caution=0.0), cost_per_m)
+    best = min(found, key=lambda each: judge.total(each) + board.turning_back_cost(each))
+    return best if judge.total(best) < _FORBIDDEN else None
 
 
 class TurnTaking:
@@ -170,12 +51,13 @@ class TurnTaking:
         hop_m = np.take_along_axis(board.hop_m, self._next, axis=0)
         self._hop_cost = self._priced(hop_m) + np.float32(_FORBIDDEN) * (stays & ~board.is_stop)
         self._next_entry = self._next + count * ~stays  # in a flattened (rest or drive, waypoint)
-        self._direct = board.link_cost[:, board.destination, :count]
+        self._direct = board.link_cost[:, board.destination[board.moment_step], :count]
+        self._halfway_entry = board.halfway[np.arange(count), self._next] + count * ~stays
 
     def total(self, itinerary: Itinerary) -> float:
         """The cost of the links and the driving, and a prohibitive one for breaking a rule."""
         board = self._board
-        standing = itinerary == _previous(itinerary)
+        standing = itinerary == previous(itinerary)
         standing[:, -1] = True
         together = board.crowded[itinerary.T[:, :, None], itinerary.T[:, None]]
         broken = np.triu(together, 1).sum() + (standing & ~board.is_stop[itinerary]).sum()
@@ -196,35 +78,38 @@ class TurnTaking:
 
     def best_reply(self, itinerary: Itinerary, relay: int) -> list[int]:
         """This relay's best waypoints if the others keep theirs."""
-        step_costs = self._step_costs(itinerary, relay)
+        costs, steps = self._moment_costs(itinerary, relay), self._board.steps
         remaining = np.float32(_FORBIDDEN) * ~self._board.is_stop
         from_each_step = []
-        for step in reversed(range(self._board.steps)):
-            from_each_step.append((step_costs[:, step] + remaining).ravel())
-            remaining = (from_each_step[-1][self._next_entry] + self._hop_cost).min(axis=0)
+        for step in reversed(range(steps)):
+            options = (costs[:, step] + remaining).ravel()[self._next_entry] + self._hop_cost
+            if step < self._board.halved_steps:
+                options += costs[:, steps + step].ravel()[self._halfway_entry]
+            from_each_step.append(options)
+            remaining = options.min(axis=0)
         way = [relay]
-        for costs in reversed(from_each_step):
-            options = costs[self._next_entry[:, way[-1]]] + self._hop_cost[:, way[-1]]
-            way.append(self._next[options.argmin(), way[-1]])
+        for options in reversed(from_each_step):
+            way.append(self._next[options[:, way[-1]].argmin(), way[-1]])
         return way[1:]
 
-    def _step_costs(self, itinerary: Itinerary, relay: int) -> Floats:
-        """(2, steps, waypoints): each step's cost with the relay resting, or arriving, there."""
+    def _moment_costs(self, itinerary: Itinerary, relay: int) -> Floats:
+        """(2, moments, waypoints): each moment's cost with the relay resting, or driving, there."""
         board = self._board
         others, driving = (np.delete(each, 1 + relay, axis=1) for each in board.team_of(itinerary))
         between, to_others, inwards, best_route = self._routes_with_relay(others, driving)
         from_source = between[:, 0]
         taken = np.float32(_FORBIDDEN) * board.crowded[others[:, 1:]].any(axis=1)
+        taken[board.steps :] = 0  # relays may pass each other
         stranded = stranding(inwards)
         for other in range(1, others.shape[1]):
             via_relay = inwards + (to_others + between[:, :, other, None]).min(axis=2)
             stranded += stranding(np.minimum(via_relay, from_source[:, other, None]))
-        per_step = harm(best_route).mean(axis=2) + board.caution * stranded
+        costs = harm(best_route).mean(axis=2) + board.caution * stranded
         for left in board.after_losses(others, driving):
-            per_step += board.loss_weight * harm(self._routes_with_relay(*left)[-1]).mean(axis=2)
+            costs += board.loss_weight * harm(self._routes_with_relay(*left)[-1]).mean(axis=2)
         if board.lagging_cost is not None:
-            per_step += board.lagging_cost
-        return np.asarray(per_step * board.step_weight[:, None] + taken)
+            costs += board.lagging_cost
+        return np.asarray(costs * board.moment_weight[:, None] + taken)
 
     def _routes_with_relay(self, others: Ints, driving: Ints) -> tuple[Floats, ...]:
         """The costs among the others and, by waypoint: to them, to the source, end to end."""
@@ -298,8 +183,3 @@ def _drive(before: Ints, goal: int, steps: int) -> list[int]:
     while before[backwards[-1]] >= 0:
         backwards.append(before[backwards[-1]])
     return [*backwards[-2::-1], *[goal] * steps][:steps]
-
-
-def _previous(itinerary: Itinerary) -> Itinerary:
-    """Where each relay is before each step."""
-    return np.column_stack([np.arange(len(itinerary)), itinerary[:, :-1]])

@@ -186,7 +186,7 @@ def test_another_robot_takes_no_goals_and_is_moved_only_as_its_rule_says(
 def test_the_leash_warns_slows_and_holds_before_the_link_is_lost():
     rig = Rig(Conduct("base", leash=True), goal_m=None)
     seen = []
-    for margin_db in (20, 4, 0, -3):
+    for margin_db in (20, 6.5, 3, 0):
         rig.heard_dbm = {"base": NEEDED_DBM + margin_db}
         state = rig.fly(7)
         assert state.in_touch and state.margin_db == pytest.approx(margin_db, abs=0.3)

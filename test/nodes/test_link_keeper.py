@@ -152,7 +152,7 @@ def test_a_scout_is_slowed_and_held_but_given_no_goal(ros):
 
     wait_for(0, False)
     assert not base.statuses[-1].warning
-    levels_dbm["base"] = -73.0
+    levels_dbm["base"] = -71.0
     wait_for(60, False)
     assert base.statuses[-1].warning and base.statuses[-1].in_touch and limits[-1].percentage
     base.orders["wait"] = True

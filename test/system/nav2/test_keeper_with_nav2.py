@@ -75,7 +75,7 @@ def test_the_leash_slows_holds_and_frees_a_scout_on_a_goal_of_its_own(ros):
         ros.wait_until(lambda: abs(wheels.speed_m_s / SPEED_M_S - share) < 0.005, f"{share} speed")
 
     wait_for_share(1.0)
-    levels_dbm["base"] = -73.0
+    levels_dbm["base"] = -71.0
     wait_for_share(0.6)
     levels_dbm["base"] = -85.0
     wait_for_share(0.01)
