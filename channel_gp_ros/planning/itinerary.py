@@ -98,7 +98,7 @@ class TurnTaking:
         others, driving = (np.delete(each, 1 + relay, axis=1) for each in board.team_of(itinerary))
         between, to_others, inwards, best_route = self._routes_with_relay(others, driving)
         from_source = between[:, 0]
-        taken = np.float32(_FORBIDDEN) * board.crowded[others[:, 1:]].any(axis=1)
+        taken = np.where(board.crowded[others[:, 1:]].any(axis=1), np.float32(_FORBIDDEN), 0)
         taken[board.steps :] = 0  # relays may pass each other
         stranded = stranding(inwards)
         for other in range(1, others.shape[1]):

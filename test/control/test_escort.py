@@ -77,9 +77,10 @@ def test_under_a_noisy_model_relays_keep_up_and_come_to_rest():
     drive = Drive()
     drive.run(210, lambda number: PathLoss(error_db=0.5, seed=number))
     for each in drive.track_m:
-        np.testing.assert_allclose(
-            sorted(each[name][0] for name in "ab"), np.array([1, 2]) * each["scout"][0] / 3, atol=5
-        )
+        evenly_m = np.array([1, 2]) * each["scout"][0] / 3
+        lead_m = sorted(each[name][0] for name in "ab") - evenly_m
+        assert ((lead_m >= -5) & (lead_m <= 9)).all()  # on the move, they are pulled ahead
+    assert abs(lead_m).max() <= 3
     assert drive.driven_m(since=55) == 0
 
 

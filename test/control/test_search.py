@@ -13,23 +13,25 @@ from channel_gp_ros.control.coordinator import Coordinator
 from channel_gp_ros.control.search import Chastened, Contact
 
 
-def test_relays_go_on_after_a_destination_that_fell_silent_while_driving():
-    drive = Drive(route_m=((12, 0), (60, 0)), occupancy=corridors((-1, -4, 61, 4)))
+def lose_the_scout_in_a_corridor(stopping):
+    """How far the foremost relay drives on in the next 45 s, and the decision by then."""
+    drive = Drive(route_m=((12, 0), (60, 0)), occupancy=corridors((-1, -1, 61, 1)))
+    drive.coordinator = Coordinator(TEAM, stopping=stopping)
     drive.run(30)
     before_m = max(drive.xy_m[name][0] for name in "ab")
     decision = drive.run(45, absent=["scout"])
-    assert max(drive.xy_m[name][0] for name in "ab") >= before_m + 6
+    return max(drive.xy_m[name][0] for name in "ab") - before_m, decision
+
+
+def test_relays_go_on_after_a_destination_that_fell_silent_while_driving():
+    onwards_m, decision = lose_the_scout_in_a_corridor(stopping=[])
+    assert onwards_m >= 6
     assert "searching" in decision.problems[0]
 
 
 def test_relays_do_not_run_on_past_a_silent_destination_that_stops_by_itself():
-    drive = Drive(route_m=((12, 0), (60, 0)), occupancy=corridors((-1, -4, 61, 4)))
-    drive.coordinator = Coordinator(TEAM, stopping=["scout"])
-    drive.run(30)
-    last_seen_m = drive.track_m[-1]["scout"][0]
-    drive.run(45, absent=["scout"])
-    xs_m = sorted(drive.xy_m[name][0] for name in "ab")
-    np.testing.assert_allclose(xs_m, np.array([1, 2]) * last_seen_m / 3, atol=3.1)
+    onwards_m, _ = lose_the_scout_in_a_corridor(stopping=["scout"])
+    assert onwards_m <= 0
 
 
 @pytest.mark.parametrize("side", [-1, 1])

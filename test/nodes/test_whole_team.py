@@ -85,12 +85,12 @@ def test_a_partition_heals_by_itself(network, ros):
         return [float(line[1]) for line in lines if line[:1] == [word]]
 
     # On the wall clock the planner lives through the cut, rather than standing still with
-    # /clock. Meanwhile the scout drives off, so the relay is left in the wrong place.
+    # /clock. Meanwhile the scout turns into an office, so the relay is left in the wrong place.
     team = TEAM | {"use_sim_time": False, "sim.speedup": 1.0, "sim.speed_m_s": 3.0}
     # The cut may come before the poses have shown themselves to be steady.
     team["pose_updates"] = "steady"
     team["agent.scout.sim.start"] = [4.5, 18.5]
-    team["agent.scout.sim.route"] = [4.5, 20.0, 30.0, 20.0]
+    team["agent.scout.sim.route"] = [4.5, 20.0, 22.5, 20.0, 22.5, 3.0]
     ros.start("fleet_sim", team, prefix=on["fleet"])
     ros.start("channel_learner", team, prefix=on["learner"])
     planner = ros.start("relay_planner", team, prefix=on["planner"])
