@@ -101,6 +101,9 @@ def test_the_monitor_follows_the_signal_and_the_routes(ros, guest, join, mesh):
     start_monitor(ros, guest, "base")
     ros.wait_until(lambda: hop_to_scout() == "scout", "the direct route")
     ros.wait_until(lambda: all(each.throughput_mbps > 1 for each in routes[-1].routes), "rates")
+    ros.wait_until(lambda: answered_pings(guest), "an answer to a ping")
+    first = int(re.search(r"seq=(\d+)", guest.run("head /tmp/pings"))[1])
+    assert first / PINGS_PER_S < 20, "the recipe carries traffic soon"
     for dbm in (-55, -79):
         guest.set_signal("scout", dbm)
         ros.wait_until(lambda: of_scout().rssi_dbm == dbm, f"a reading of {dbm}")  # noqa: B023
@@ -108,10 +111,12 @@ def test_the_monitor_follows_the_signal_and_the_routes(ros, guest, join, mesh):
     assert hop_to_scout() == "scout", "a weak link that loses nothing is kept"
 
     guest.set_links(*CHAIN)
+    before_cut = answered_pings(guest)[-1]
     ros.wait_until(lambda: of_scout().below_floor, "the scout to fall silent")
     ros.wait_until(lambda: hop_to_scout() == "relay", "the route through the relay")
-    ros.spin_for(2)
+    ros.wait_until(lambda: answered_pings(guest)[-1] > before_cut + 10, "answers by the new route")
     pings = answered_pings(guest)
+    assert pings[0] < before_cut
     gap_s = max(b - a for a, b in pairwise(pings)) / PINGS_PER_S
     print(f"{mesh}: no answer for {gap_s:.1f} s after the cut")
     simulated_s = [simulated_reroute_s(seed) for seed in range(20)]
