@@ -7,8 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.ros_load.namespaces import Network
-
 ROOT = Path(__file__).resolve().parents[1]
 
 # scripts/test names its flavour, so a broken ROS set-up there fails rather than skips.
@@ -52,6 +50,9 @@ def ros(tmp_path):
 @pytest.fixture
 def network():
     """Namespaces of this test's own, behind a switch that it can cut."""
+    # Imported here, since the tests of an installed copy run without the checkout on the path.
+    from benchmarks.ros_load.namespaces import Network
+
     network = Network()
     try:
         try:
