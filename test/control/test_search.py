@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from test_escort import PERIOD_S, TEAM, Drive, corridors
 
 from channel_gp_ros.channel.links import Links, Places
 from channel_gp_ros.control.coordinator import Coordinator
+from channel_gp_ros.control.escort import Leg, _without_idle_waits
 from channel_gp_ros.control.search import Chastened, Contact
 
 
@@ -85,6 +87,17 @@ def test_a_scout_that_outruns_its_relays_is_told_to_wait_until_they_have_caught_
     drive = Drive(replace(TEAM, noise_floor_dbm=-94.0), ((48, 0), (60, 0)), a=(4, 0), b=(2, 0))
     assert drive.run(9).too_fast == {"scout"}
     assert drive.run(90).too_fast == set()
+
+
+@pytest.mark.parametrize(
+    ("goal_x_m", "held_for_s", "waits"), [(0, 10, True), (0, 40, False), (5, 40, True)]
+)
+def test_a_scout_does_not_wait_long_for_relays_that_stay(goal_x_m, held_for_s, waits):
+    goals, too_fast = {"a": (goal_x_m, 0)}, frozenset({"scout"})
+    leg = Leg(0.0, goals, np.zeros((1, 1, 2)), frozenset(), False, False, too_fast)
+    relays = SimpleNamespace(starts_m=np.zeros((1, 2)))
+    courses = {"scout": SimpleNamespace(held_for_s=held_for_s)}
+    assert bool(_without_idle_waits(leg, relays, courses).too_fast) == waits
 
 
 def test_under_a_noisy_model_goals_stand_while_the_scout_does():
