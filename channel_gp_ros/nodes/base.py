@@ -41,6 +41,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RECENT = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """For readings: a keeper that has been restarted gets those that it missed."""
 
+_DISCOVERY_S = 0.5  # Fast DDS can crash if a node is destroyed while it is meeting its peers
+
 _Group = TypeVar("_Group", bound=Settings)
 
 
@@ -147,6 +149,7 @@ def run(make_node: Callable[[], TeamNode]) -> None:
         _spin(make_node(), stop)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
+        time.sleep(_DISCOVERY_S)
         sys.exit(2)
     except ExternalShutdownException:
         pass

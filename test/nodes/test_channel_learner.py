@@ -136,19 +136,19 @@ def test_a_wall_on_the_map_costs_power_where_nothing_was_measured(ros):
     ros.wait_until(lambda: wall_loss_db() > 7, "the wall's loss", timeout_s=60)
 
 
-def test_bad_settings_stop_the_node_with_one_line(ros):
-    cases = {
-        "did you mean 'state_dir'": {**STATIONS, "statedir": "x"},
-        "refit_period_s is -1": {**STATIONS, "refit_period_s": -1},
-        "'/1st/amcl_pose' is no valid topic": {"agents": ["1st"]},
-    }
-    learners = {complaint: ros.start("channel_learner", cases[complaint]) for complaint in cases}
-    for learner in learners.values():
-        learner.must_live = False
-    for complaint, learner in learners.items():
-        assert ros.wait_for_exit(learner) == 2
-        assert complaint in learner.output
-        assert learner.output.count("\n") == 1
+@pytest.mark.parametrize(
+    ("settings", "complaint"),
+    [
+        ({**STATIONS, "statedir": "x"}, "did you mean 'state_dir'"),
+        ({**STATIONS, "refit_period_s": -1}, "refit_period_s is -1"),
+        ({"agents": ["1st"]}, "'/1st/amcl_pose' is no valid topic"),
+    ],
+)
+def test_bad_settings_stop_the_node_with_one_line(ros, settings, complaint):
+    learner = ros.start("channel_learner", settings)
+    assert ros.wait_for_exit(learner) == 2
+    assert complaint in learner.output
+    assert learner.output.count("\n") == 1
 
 
 def test_a_real_campaign_published_as_topics_gives_the_offline_model_and_goals(
